@@ -1,0 +1,1 @@
+"""Accuracy and speed figures, each measured beside its baseline. Run `scripts/benchmark`."""

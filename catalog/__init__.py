@@ -1,0 +1,1 @@
+"""The recording type, the file readers, the schema and every query."""

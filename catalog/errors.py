@@ -1,0 +1,21 @@
+"""The errors that a user can cure. Each message names the cause and the cure."""
+
+
+class PmucatError(Exception):
+    """The root of every error that is shown as one message, with no traceback."""
+
+
+class InputError(PmucatError):
+    """A file, stream or option that cannot be taken as it is."""
+
+
+class NotFoundError(PmucatError):
+    """A source, event, cluster or version that the catalog does not hold."""
+
+
+class ServiceError(PmucatError):
+    """The database, the broker or a worker is away or unfit."""
+
+
+class UnsuitedError(PmucatError):
+    """A method does not fit a source: too few channels, too short, untrained."""

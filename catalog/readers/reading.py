@@ -1,0 +1,76 @@
+"""What every reader is given and gives back."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from catalog.vocabulary import Channel, Quantity
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user says about a file, where the file itself does not."""
+
+    #: Names the device when the file does not.
+    pmu: str
+    #: ISO 8601 text that anchors relative time; read in `timezone` when it has no zone.
+    start: str | None = None
+    rate: Fraction | None = None
+    #: The IANA zone of times written without one; UTC when not given.
+    timezone: str | None = None
+    #: What the columns hold whose names do not tell; each is then a PMU of its own.
+    quantity: Quantity | None = None
+    #: A file that says what each column holds.
+    map_file: Path | None = None
+    #: Whether 01/02/2024 is the first of February.
+    day_first: bool | None = None
+    #: "." or ",".
+    decimal: str | None = None
+    encoding: str | None = None
+    #: 50 or 60, for frequency given as a deviation.
+    nominal_hz: float | None = None
+    #: The rate of the source that the file goes into, for a file too short to show its own.
+    source_rate: Fraction | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some rows of a recording, in any order; rows may repeat.
+
+    `times_ns` is (rows,), UTC nanoseconds since 1970, each within half a frame of its true time.
+    `values` is (channels, rows), in each channel's unit, NaN where missing.
+    """
+
+    channels: tuple[Channel, ...]
+    times_ns: NDArray[np.int64]
+    values: NDArray[np.float32]
+    #: How much of the input has been read, from 0 to 1.
+    progress: float = 0.0
+
+
+@dataclass(frozen=True)
+class Column:
+    """How one column was understood: as a channel, or in `role` (time, ignored)."""
+
+    heading: str
+    channel: Channel | None
+    role: str = "channel"
+    #: A stored value is the file's, times `scale`, plus `offset`.
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One recording in a file. `batches` is read once, in bounded memory, and may raise."""
+
+    name: str
+    rate: Fraction
+    columns: tuple[Column, ...]
+    batches: Iterable[Batch]
+    #: What the user should be told. A reader may add to it while `batches` is read.
+    notes: list[str]

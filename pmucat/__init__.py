@@ -1,0 +1,1 @@
+"""An event catalog for synchrophasor measurements."""

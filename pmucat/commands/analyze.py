@@ -1,0 +1,5 @@
+"""Commands that detect events and score them."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands that get answers out."""
+
+import typer
+
+app = typer.Typer()

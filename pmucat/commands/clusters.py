@@ -1,0 +1,5 @@
+"""Commands about clusters."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands about the dictionary."""
+
+import typer
+
+app = typer.Typer()

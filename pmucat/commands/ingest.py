@@ -1,0 +1,5 @@
+"""Commands that take files in."""
+
+import typer
+
+app = typer.Typer()

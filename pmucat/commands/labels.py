@@ -1,0 +1,5 @@
+"""Commands about labels."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands that run the services."""
+
+import typer
+
+app = typer.Typer()

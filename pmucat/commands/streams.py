@@ -1,0 +1,5 @@
+"""Commands for live streams."""
+
+import typer
+
+app = typer.Typer()

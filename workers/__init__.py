@@ -1,0 +1,1 @@
+"""The Celery app, its jobs, and the methods that they call."""

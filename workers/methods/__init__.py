@@ -1,0 +1,1 @@
+"""Arrays in, results out. No database and no Celery."""

@@ -1,0 +1,1 @@
+"""Similarity of events, and their grouping into categories and clusters."""

@@ -1,0 +1,1 @@
+"""Identification and location of events by their row subspaces."""
