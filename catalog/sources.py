@@ -1,0 +1,40 @@
+"""Queries about sources and their channels."""
+
+from sqlalchemy import delete, select
+from sqlalchemy.orm import Session
+
+from catalog.errors import NotFoundError
+from catalog.locks import Lock, hold
+from catalog.models.measurements import ChannelRow, RawWindow, Source
+
+
+def every(db: Session) -> list[Source]:
+    return list(db.scalars(select(Source).order_by(Source.name)))
+
+
+def find(db: Session, name: str) -> Source | None:
+    return db.scalar(select(Source).where(Source.name == name))
+
+
+def named(db: Session, name: str) -> Source:
+    if source := find(db, name):
+        return source
+    names = ", ".join(source.name for source in every(db))
+    cure = f"The catalog holds: {names}." if names else "Add one with `pmucat ingest`."
+    raise NotFoundError(f"There is no source named {name!r}. {cure}")
+
+
+def channels(db: Session, source: Source) -> list[ChannelRow]:
+    """A source's channels, in an order that does not depend on their arrival."""
+    rows = db.scalars(select(ChannelRow).where(ChannelRow.source_id == source.source_id))
+    return sorted(rows, key=lambda row: (row.pmu, row.name))
+
+
+def remove(db: Session, source: Source) -> None:
+    """Delete a source with all its samples, events and labels."""
+    for lock in Lock:
+        hold(db, lock, source.source_id)
+    own = select(ChannelRow.channel_id).where(ChannelRow.source_id == source.source_id)
+    db.execute(delete(RawWindow).where(RawWindow.channel_id.in_(own)))
+    db.delete(source)
+    db.flush()

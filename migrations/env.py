@@ -1,0 +1,7 @@
+"""Alembic's entry point. `catalog.schema` passes the connection, on which it holds the lock."""
+
+from alembic import context
+
+context.configure(connection=context.config.attributes["connection"])
+with context.begin_transaction():
+    context.run_migrations()
