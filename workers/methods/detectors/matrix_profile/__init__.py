@@ -1,0 +1,1 @@
+"""Events as the valleys of a matrix profile."""
