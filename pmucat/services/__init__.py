@@ -1,0 +1,60 @@
+"""The database and the broker: outside servers where a URL names them, embedded ones otherwise."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from catalog import connection, schema
+from catalog.errors import InputError
+from pmucat.services.home import Home
+from pmucat.services.postgres import OpenPort, Postgres
+
+if TYPE_CHECKING:
+    from sqlalchemy.orm import Session
+
+_migrated: set[str] = set()
+
+
+def outside_database_url() -> str | None:
+    return connection.plain_url(os.environ.get("PMUCAT_DATABASE_URL", "")) or None
+
+
+def running_database_url() -> str:
+    """The URL of a running database, whatever its schema."""
+    if url := outside_database_url():
+        return url
+    embedded = Postgres(Home.chosen())
+    embedded.start()
+    return embedded.url()
+
+
+def database_url() -> str:
+    """The URL of a running, migrated database, as libpq takes it. It may hold a password."""
+    url = running_database_url()
+    if url not in _migrated:
+        schema.upgrade(url)
+        _migrated.add(url)
+    return url
+
+
+@contextmanager
+def session() -> Iterator["Session"]:
+    """A session on the catalog, which commits on exit."""
+    from catalog import database
+
+    with database.session(database_url()) as db:
+        yield db
+
+
+def open_port(port: int | None, role: str) -> None:
+    """Let `role` log in to the embedded database on a loopback port, by its password.
+
+    None closes the port. The choice survives restarts, and a change restarts the database.
+    """
+    if outside_database_url():
+        raise InputError(
+            "Only the embedded database's port can be opened or closed. Connect to the server "
+            "in PMUCAT_DATABASE_URL as it is."
+        )
+    Postgres(Home.chosen()).set_open_port(None if port is None else OpenPort(port, role))
