@@ -1,27 +1,69 @@
-"""Ranks the PMUs by how strongly they saw an event: step 4 of Li, Wang and Chow."""
+"""Ranks the PMUs by how far their voltage phasor moved when an event began.
+
+Step 4 of Li, Wang and Chow ranks the row norms of a second of voltage magnitudes. Here the angle
+counts too, as the integral of frequency, and only the first frames count: the network answers
+at once and most near the cause, while later motion is that of the machines.
+"""
 
 import numpy as np
 
 from catalog.findings import Place, Signature
-from catalog.vocabulary import Quantity
+from workers.methods.dictionary.response import (
+    FREQUENCY_STEP_HZ,
+    VOLTAGE_STEP,
+    Kind,
+    Matrix,
+    Response,
+    cut,
+)
 
 MOST_PLACES = 10
-WINDOW_S = 1.0
+#: The first of these windows in which the event is clear is used, or else the last.
+_WINDOWS_S = (0.1, 0.3, 1.0)
+#: An event is clear when some row's mean square is this many times that of its noise.
+_CLEAR = 25.0
+#: A row whose mean square is this many times that of its noise counts half.
+_DOUBTED = 4.0
 
 
 def locate(signature: Signature) -> tuple[Place, ...]:
-    """The likeliest PMUs first, by the relative change of voltage, or else of frequency."""
-    signals, onset = signature.signals, signature.onset
-    frames = signals.frames(WINDOW_S)
-    for quantity in (Quantity.VOLTAGE_MAGNITUDE, Quantity.FREQUENCY):
-        part = signals.take(signals.rows(quantity))
-        before = np.ma.masked_invalid(part.between(onset - frames, onset).values)
-        after = np.ma.masked_invalid(part.between(onset, onset + frames).values)
-        change = after / before.mean(axis=1, dtype=np.float64)[:, None] - 1
-        sizes: dict[str, float] = {}
-        for channel, size in zip(part.channels, (change**2).mean(axis=1).filled(0), strict=True):
-            sizes[channel.pmu] = max(sizes.get(channel.pmu, 0.0), float(size) ** 0.5)
-        ranked = sorted(filter(sizes.__getitem__, sizes), key=lambda pmu: -sizes[pmu])
-        if ranked:
-            return tuple(Place(pmu, sizes[pmu] / sizes[ranked[0]]) for pmu in ranked[:MOST_PLACES])
-    return tuple(Place(pmu, 1.0) for pmu in signals.pmus) if len(signals.pmus) == 1 else ()
+    """The likeliest PMUs first. Those without data at the onset are left out."""
+    signals = signature.signals
+    if len(signals.pmus) == 1:
+        return (Place(signals.pmus[0], 1.0),)
+    places: tuple[Place, ...] = ()
+    for window_s in _WINDOWS_S:
+        response = cut(signature, signals.rate, signals.frames(window_s))
+        moved, noise = _motion(response, signals.rate)
+        places = _ranked(response, moved**2 / (moved + _DOUBTED * noise)) or places
+        if (moved > _CLEAR * noise).any():
+            break
+    return places
+
+
+def _motion(response: Response, rate: float) -> tuple[Matrix, Matrix]:
+    """Each row's mean square and its noise's, with frequency as an angle, in voltage steps."""
+    changes, noise = response.changes.copy(), response.noise**2
+    rows = response.rows(Kind.FREQUENCY)
+    # A turn of 0.01 radians moves the phasor as far as a change of 1 % in its magnitude.
+    turn = 2 * np.pi * FREQUENCY_STEP_HZ / rate / VOLTAGE_STEP
+    changes[rows] = changes[rows].cumsum(axis=1) * turn
+    noise[rows] *= turn**2 * (changes.shape[1] + 1) / 2
+    return np.square(changes).mean(axis=1), noise
+
+
+def _ranked(response: Response, squares: Matrix) -> tuple[Place, ...]:
+    """Rank by the phasor; by currents and powers over their noise where no phasor moved."""
+    by_kind = np.zeros((len(Kind), len(response.names)))
+    flows = response.kinds >= Kind.CURRENT
+    squares = squares / np.where(flows, response.noise**2, 1.0)
+    np.maximum.at(by_kind, (response.kinds, response.pmus), squares)
+    sizes = np.sqrt(by_kind[Kind.VOLTAGE] + by_kind[Kind.FREQUENCY])
+    if not sizes.any():
+        sizes = np.sqrt(by_kind.max(axis=0))
+    likeliest = np.argsort(-sizes, kind="stable")[:MOST_PLACES]
+    return tuple(
+        Place(response.names[pmu], float(sizes[pmu] / sizes[likeliest[0]]))
+        for pmu in likeliest
+        if sizes[pmu] > 0
+    )
