@@ -112,3 +112,12 @@ class Recording:
         if low < high:
             values[:, low - start : high - start] = self.between(low, high).values
         return replace(self, start=start, values=values)
+
+    def trimmed(self) -> Self:
+        """Without the channels that hold no value, and the empty frames at either end."""
+        valid = ~np.isnan(self.values)
+        rows, frames = valid.any(axis=1), np.flatnonzero(valid.any(axis=0))
+        low, high = (int(frames[0]), int(frames[-1]) + 1) if len(frames) else (0, 0)
+        if rows.all() and high - low == self.length:
+            return self
+        return self.between(self.start + low, self.start + high).take(np.flatnonzero(rows).tolist())

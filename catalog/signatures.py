@@ -18,20 +18,21 @@ from catalog.vocabulary import Channel, Quantity
 _PAGE = 100
 
 
-def to_row(event_id: int | None, signature: Signature) -> SignatureRow:
+def to_row(event_id: int, signature: Signature) -> dict[str, object]:
+    """The columns of a `SignatureRow`."""
     signals = signature.signals
     channels = [[c.pmu, c.name, c.quantity.value, c.phase, c.unit] for c in signals.channels]
     noise = signature.noise.tolist()
     samples = signals.values.astype("<f4").tobytes()
-    described = json.dumps([signals.start, signature.onset, channels, noise]).encode()
-    return SignatureRow(
-        event_id=event_id,
-        start_frame=signals.start,
-        channels=channels,
-        noise=noise,
-        samples=samples,
-        digest=hashlib.sha256(described + samples).digest(),
-    )
+    described = json.dumps([int(signals.start), int(signature.onset), channels, noise]).encode()
+    return {
+        "event_id": event_id,
+        "start_frame": int(signals.start),
+        "channels": channels,
+        "noise": noise,
+        "samples": samples,
+        "digest": hashlib.sha256(described + samples).digest(),
+    }
 
 
 def load(db: Session, source: Source, event_ids: Sequence[int]) -> Iterator[tuple[int, Signature]]:

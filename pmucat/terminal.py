@@ -1,9 +1,10 @@
 """Results go to standard output; messages and progress go to standard error."""
 
+import json
 import re
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 
@@ -35,7 +36,10 @@ def cell(value: object) -> str:
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    lines = [list(headings), *([cell(value) for value in row] for row in rows)]
+    lines = [
+        [cell(heading) for heading in headings],
+        *([cell(value) for value in row] for row in rows),
+    ]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
     for line in lines:
@@ -66,3 +70,11 @@ def progress() -> Iterator[Callable[[str, float], None]]:
             say(f"{doing}: {share:.0%}")
 
     yield log
+
+
+def _plain(value: object) -> str:
+    return value.astimezone(UTC).isoformat() if isinstance(value, datetime) else str(value)
+
+
+def print_json(rows: Sequence[Mapping[str, object]]) -> None:
+    print(json.dumps(rows, default=_plain, indent=1))

@@ -30,10 +30,10 @@ class Block(Base):
     __tablename__ = "blocks"
     __table_args__ = (
         Index(
-            "blocks_changed",
+            "blocks_waiting",
             "source_id",
             "start_frame",
-            postgresql_where=text("analysed_revision < revision"),
+            postgresql_where=text("analysed_revision < revision OR partial"),
         ),
     )
 
@@ -42,6 +42,7 @@ class Block(Base):
     revision: Mapped[Big] = mapped_column(server_default="1")
     analysed_revision: Mapped[Big] = mapped_column(server_default="0")
     detectors: Mapped[list[str]] = mapped_column(server_default="{}")
+    partial: Mapped[bool] = mapped_column(server_default="false")
     continues_until: Mapped[Big | None]
     attempts: Mapped[int] = mapped_column(server_default="0")
     error: Mapped[str | None]

@@ -18,20 +18,23 @@ CREATE TABLE detector_models (
 );
 
 -- The unit of analysis: a fixed span of the frame grid. Storing samples in or near a block raises
--- its revision, in the same transaction. An event that began earlier lasts to continues_until.
+-- its revision, in the same transaction. It is partial when only some detectors were asked for. An
+-- event that began in an earlier block lasts to continues_until.
 CREATE TABLE blocks (
     source_id integer NOT NULL REFERENCES sources ON DELETE CASCADE,
     start_frame bigint NOT NULL,
     revision bigint NOT NULL DEFAULT 1,
     analysed_revision bigint NOT NULL DEFAULT 0 CHECK (analysed_revision <= revision),
     detectors text[] NOT NULL DEFAULT '{}',
+    partial boolean NOT NULL DEFAULT false,
     continues_until bigint,
     attempts integer NOT NULL DEFAULT 0,
     error text,
     changed_at timestamptz NOT NULL DEFAULT now(),
     PRIMARY KEY (source_id, start_frame)
 );
-CREATE INDEX blocks_changed ON blocks (source_id, start_frame) WHERE analysed_revision < revision;
+CREATE INDEX blocks_waiting ON blocks (source_id, start_frame)
+WHERE analysed_revision < revision OR partial;
 
 -- stop_frame is the end as the event's own block saw it; `ended` follows it into later blocks.
 -- An event is catalogued once it has been clustered, identified and labelled in its present form.
