@@ -9,9 +9,12 @@ from catalog import connection, schema
 from catalog.errors import InputError
 from pmucat.services.home import Home
 from pmucat.services.postgres import OpenPort, Postgres
+from pmucat.services.valkey import Valkey
 
 if TYPE_CHECKING:
     from sqlalchemy.orm import Session
+
+    from workers.app import Broker
 
 _migrated: set[str] = set()
 
@@ -45,6 +48,23 @@ def session() -> Iterator["Session"]:
 
     with database.session(database_url()) as db:
         yield db
+
+
+def outside_broker_url() -> str | None:
+    return os.environ.get("PMUCAT_BROKER_URL") or None
+
+
+def broker() -> "Broker":
+    """The broker, which has just answered."""
+    from workers.app import Broker
+
+    if not (url := outside_broker_url()):
+        embedded = Valkey(Home.chosen())
+        embedded.start()
+        url = embedded.url()
+    found = Broker(url)
+    found.check()
+    return found
 
 
 def open_port(port: int | None, role: str) -> None:

@@ -28,12 +28,12 @@ _POLL_S = 0.02
 _LOG_LIMIT_BYTES = 20_000_000
 
 
-def wait_until(condition: Callable[[], bool], timeout_s: float) -> bool:
+def wait_until(condition: Callable[[], bool], timeout_s: float, poll_s: float = _POLL_S) -> bool:
     deadline = time.monotonic() + timeout_s
     while not condition():
         if time.monotonic() > deadline:
             return False
-        time.sleep(_POLL_S)
+        time.sleep(poll_s)
     return True
 
 
@@ -98,8 +98,8 @@ class Daemon:
             pid_file.write(str(process.pid))
         threading.Thread(target=process.wait, daemon=True).start()  # leaves no zombie
 
-    def wait_ready(self, is_ready: Callable[[], bool]) -> None:
-        wait_until(lambda: is_ready() or not self.pid(), START_TIMEOUT_S)
+    def wait_ready(self, is_ready: Callable[[], bool], poll_s: float = _POLL_S) -> None:
+        wait_until(lambda: is_ready() or not self.pid(), START_TIMEOUT_S, poll_s)
         if not is_ready():
             raise self.failure()
 

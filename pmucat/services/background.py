@@ -1,0 +1,60 @@
+"""Workers and the scheduler as background processes of a home."""
+
+import hashlib
+import os
+import sys
+from pathlib import Path
+
+from pmucat.services.daemon import Daemon
+from pmucat.services.home import Home
+from workers.jobs import Queue
+
+_URLS = "PMUCAT_DATABASE_URL", "PMUCAT_BROKER_URL"
+
+
+def _daemon(home: Home, name: str) -> Daemon:
+    """One home may serve several outside catalogs, each with processes of its own."""
+    if urls := "".join(os.environ.get(variable, "") for variable in _URLS):
+        name += "-" + hashlib.sha256(urls.encode()).hexdigest()[:6]
+    return Daemon(home, name)
+
+
+def _start(daemon: Daemon, *arguments: str) -> Daemon:
+    if not daemon.pid():
+        with daemon.home.locked(daemon.name):
+            if not daemon.pid():
+                daemon.start(
+                    [sys.executable, "-m", "pmucat", *arguments],
+                    # There it finds this very code, and no module of the user's own folder.
+                    cwd=Path(__file__).parents[2],
+                    env=os.environ | {"PMUCAT_HOME": str(daemon.home.root)},
+                )
+    return daemon
+
+
+def worker(home: Home, queue: Queue) -> Daemon:
+    return _daemon(home, f"worker-{queue}")
+
+
+def start_worker(home: Home, queue: Queue) -> Daemon:
+    """Make sure that it runs or is starting."""
+    return _start(worker(home, queue), "worker", "--queue", queue)
+
+
+def start_scheduler(home: Home) -> Daemon:
+    return _start(_daemon(home, "scheduler"), "beat", "--supervise")
+
+
+def every(home: Home, kind: str = "") -> list[Daemon]:
+    """The daemons that were ever started in this home, or those whose name starts with `kind`."""
+    return [Daemon(home, file.stem) for file in sorted(home.root.glob(f"run/{kind}*.pid"))]
+
+
+def stop(home: Home) -> list[str]:
+    """Stop them at once, and name those that ran. An interrupted job is taken up again later."""
+    stopped = []
+    for kind in ("scheduler", "worker"):  # in this order, as the scheduler restarts workers
+        for daemon in every(home, kind):
+            with home.locked(daemon.name):
+                stopped += [daemon.name] if daemon.stop() else []
+    return stopped

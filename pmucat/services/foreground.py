@@ -1,0 +1,87 @@
+"""Workers and the scheduler in this process, as servers and containers run them."""
+
+import logging
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+from catalog.errors import ServiceError
+from pmucat import services
+from pmucat.services import background
+from pmucat.services.home import Home
+from workers import threads
+from workers.jobs import Queue, time_limits
+
+_SUPERVISE_EVERY_S = 10.0
+_log = logging.getLogger(__name__)
+
+
+def serve_queue(queue: Queue, processes: int | None) -> None:
+    threads.limit(queue)
+    with suppress(ServiceError):  # without a home to write in, numba finds a place or compiles
+        if "NUMBA_CACHE_DIR" not in os.environ:
+            os.environ["NUMBA_CACHE_DIR"] = str(Home.chosen().folder("compiled"))
+    from workers import worker
+
+    url, broker = services.database_url(), services.broker()
+    if processes is None or queue is Queue.LEARN:
+        processes = threads.default_processes(queue)
+    sys.exit(worker.serve(url, broker, queue, processes))
+
+
+def serve_every_queue(processes: int | None) -> None:
+    """A worker for each queue. They end together, so that whatever runs this can restart it."""
+    from celery.platforms import set_pdeathsig
+
+    # A mistake in the settings is reported here, and so only once.
+    time_limits(Queue.DETECT)
+    services.database_url()
+    services.broker()
+    command = [sys.executable, "-m", "pmucat", "worker"]
+    command += ["--concurrency", str(processes)] if processes else []
+    children = [
+        subprocess.Popen([*command, "--queue", queue], preexec_fn=lambda: set_pdeathsig("SIGKILL"))
+        for queue in Queue
+    ]
+
+    def stop(*_: object) -> None:
+        for child in children:
+            child.terminate()
+
+    signal.signal(signal.SIGTERM, stop)
+    signal.signal(signal.SIGINT, stop)
+    while all(child.poll() is None for child in children):
+        time.sleep(0.2)
+    stop()
+    sys.exit(max(abs(child.wait()) for child in children))
+
+
+class _Supervisor:
+    """Starts again the embedded services and workers that have died."""
+
+    def __init__(self) -> None:
+        self._looked_at = time.monotonic()
+
+    def __call__(self) -> None:
+        if time.monotonic() - self._looked_at < _SUPERVISE_EVERY_S:
+            return
+        self._looked_at, home = time.monotonic(), Home.chosen()
+        try:
+            services.running_database_url()
+            services.broker()
+            for queue in Queue:
+                background.start_worker(home, queue)
+            for daemon in background.every(home):
+                daemon.trim_log()
+        except (ServiceError, OSError) as error:
+            _log.warning("%s", error)
+
+
+def schedule(supervise: bool) -> None:
+    from workers import beat
+
+    each_tick = _Supervisor() if supervise else lambda: None
+    beat.serve(services.database_url(), services.broker(), each_tick)

@@ -1,0 +1,56 @@
+"""Celery beat, with its schedules in the database. It also has new data analysed."""
+
+import logging
+import signal
+from collections import Counter
+from collections.abc import Callable
+from datetime import timedelta
+
+from celery import beat
+from sqlalchemy.orm import Session
+
+from catalog import blocks, job_runs, presence, schedules
+from workers import logs
+from workers.app import Broker
+from workers.jobs import JOBS
+from workers.watch import Watch
+
+_TICK_S = 0.25
+#: A source whose analysis failed is left alone for this long.
+_PAUSE_AFTER_FAILURE = timedelta(minutes=1)
+_log = logging.getLogger(__name__)
+
+
+def enqueue_new_data(db: Session) -> list[str]:
+    """Queue the analysis of each source with new data. Returns the job, one entry a run."""
+    queued = []
+    for source in blocks.sources_waiting(db):
+        if not job_runs.busy_or_just_failed(db, "analyze", source, _PAUSE_AFTER_FAILURE):
+            job_runs.enqueue(db, "analyze", source, {"unasked": True}, "data")
+            queued.append("analyze")
+    return queued
+
+
+def serve(database_url: str, broker: Broker, each_tick: Callable[[], None]) -> None:
+    """Queue what is due until told to stop."""
+    watch = Watch(database_url, presence.SCHEDULER)
+
+    def queue_what_is_due(db: Session) -> None:
+        for enqueue in (enqueue_new_data, schedules.enqueue_due):
+            jobs = enqueue(db)
+            db.commit()
+            for queue, count in Counter(JOBS[job].queue for job in jobs).items():
+                broker.wake(queue, count)
+
+    class DatabaseScheduler(beat.Scheduler):  # type: ignore[misc]
+        def setup_schedule(self) -> None:
+            _log.info("Scheduling")
+
+        def tick(self) -> float:
+            each_tick()
+            watch.look(queue_what_is_due)
+            return _TICK_S
+
+    logs.configure()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    beat.Service(broker.app, scheduler_cls=DatabaseScheduler).start()

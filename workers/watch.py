@@ -1,0 +1,57 @@
+"""The connection on which a worker or scheduler is present, and keeps an eye on the queue."""
+
+import logging
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+
+from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.orm import Session
+
+from catalog import connection, database, presence, schema
+
+_log = logging.getLogger(__name__)
+
+
+class Watch:
+    """Outlasts the database's absence: it connects again at each look."""
+
+    def __init__(self, database_url: str, duty: str, processes: int = 1) -> None:
+        self._url, self._duty, self._processes = database_url, duty, processes
+        self._revision = schema.revisions()[-1]
+        self._opened = ExitStack()
+        self._db: Session | None = None
+        self._trouble = ""
+
+    def look(self, work: Callable[[Session], None]) -> None:
+        """Do `work` and commit. A failure is logged once, however often it repeats."""
+        try:
+            db = self._db or self._connect()
+            self._require_own_schema(db)
+            work(db)
+            db.commit()
+        except Exception as error:
+            if (trouble := connection.first_line(error)) != self._trouble:
+                unexpected = not connection.is_transient(error)
+                _log.warning("Will keep trying: %s", trouble, exc_info=unexpected)
+            self._trouble = trouble
+            self.close()
+        else:
+            if self._trouble:
+                _log.info("Working again")
+            self._trouble = ""
+
+    def close(self) -> None:
+        self._db = None
+        with suppress(SQLAlchemyError):
+            self._opened.close()
+
+    def _connect(self) -> Session:
+        self._db = self._opened.enter_context(database.dedicated_session(self._url))
+        presence.announce(self._db, self._duty, self._processes)
+        return self._db
+
+    def _require_own_schema(self, db: Session) -> None:
+        stored = schema.stored_revision(db.connection().connection.cursor())  # type: ignore[arg-type]
+        if stored != self._revision:
+            _log.error("Stopping: another version of pmucat has migrated the database")
+            raise SystemExit(1)

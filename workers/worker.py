@@ -1,0 +1,75 @@
+"""A Celery worker for one queue."""
+
+import logging
+import warnings
+from typing import Any
+
+from celery import bootsteps, signals
+from celery.exceptions import SecurityWarning
+from celery.worker import state
+from sqlalchemy.orm import Session
+
+from catalog import job_runs, presence
+from workers import logs
+from workers.app import WAKE_UP, Broker
+from workers.jobs import Queue, time_limits
+from workers.runner import Runner
+from workers.watch import Watch
+
+_LOOK_EVERY_S = 1.0
+#: A process that has grown past this is replaced after its job.
+_MEMORY_LIMIT_KIB = 1_500_000
+_log = logging.getLogger(__name__)
+
+
+def _lookout(runner: Runner, processes: int) -> type:
+    """A step of Celery's consumer, which runs while the worker is connected to the broker."""
+    watch = Watch(runner.database_url, runner.queue.value, processes)
+
+    def make_up_for_lost_wake_ups(db: Session) -> None:
+        job_runs.recover(db)
+        db.commit()
+        if (idle := processes - len(state.reserved_requests)) > 0:
+            openings = job_runs.openings(db, time_limits(runner.queue))
+            runner.broker.wake(runner.queue, min(idle, openings))
+
+    class Lookout(bootsteps.StartStopStep):  # type: ignore[misc]
+        requires = ("celery.worker.consumer.tasks:Tasks",)
+        timer: Any = None
+
+        def start(self, consumer: Any) -> None:
+            _log.info("Serving the %s queue with %d process(es)", runner.queue, processes)
+            watch.look(make_up_for_lost_wake_ups)
+            self.timer = consumer.timer.call_repeatedly(
+                _LOOK_EVERY_S, watch.look, (make_up_for_lost_wake_ups,)
+            )
+
+        def stop(self, consumer: Any) -> None:
+            if self.timer:
+                self.timer.cancel()
+
+    return Lookout
+
+
+def serve(database_url: str, broker: Broker, queue: Queue, processes: int) -> int:
+    """Run jobs until told to stop. Returns the exit code."""
+    signals.setup_logging.connect(logs.configure)
+    warnings.simplefilter("ignore", SecurityWarning)  # about root; only JSON is accepted
+    runner, app = Runner(database_url, broker, queue), broker.app
+    # The last resort, for a job stuck in code that no signal interrupts.
+    longest = max(time_limits(queue).values()) + job_runs.GRACE / 2
+    app.task(name=WAKE_UP, time_limit=longest.total_seconds())(lambda: runner.wake_up())
+    app.steps["consumer"].add(_lookout(runner, processes))
+    worker = app.Worker(
+        hostname=f"{queue}-{presence.own_name()}",
+        queues=[queue.value],
+        concurrency=processes,
+        max_memory_per_child=_MEMORY_LIMIT_KIB,
+        quiet=True,
+        redirect_stdouts=False,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    )
+    worker.start()
+    return int(worker.exitcode or 0)
