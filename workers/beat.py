@@ -26,7 +26,7 @@ def enqueue_new_data(db: Session) -> list[str]:
     queued = []
     for source in blocks.sources_waiting(db):
         if not job_runs.busy_or_just_failed(db, "analyze", source, _PAUSE_AFTER_FAILURE):
-            job_runs.enqueue(db, "analyze", source, {"unasked": True}, "data")
+            job_runs.enqueue(db, "analyze", source, {"new_data_only": True}, "data")
             queued.append("analyze")
     return queued
 

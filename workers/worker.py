@@ -58,7 +58,11 @@ def serve(database_url: str, broker: Broker, queue: Queue, processes: int) -> in
     runner, app = Runner(database_url, broker, queue), broker.app
     # The last resort, for a job stuck in code that no signal interrupts.
     longest = max(time_limits(queue).values()) + job_runs.GRACE / 2
-    app.task(name=WAKE_UP, time_limit=longest.total_seconds())(lambda: runner.wake_up())
+
+    def wake_up() -> None:
+        runner.wake_up()
+
+    app.task(wake_up, name=WAKE_UP, time_limit=longest.total_seconds())
     app.steps["consumer"].add(_lookout(runner, processes))
     worker = app.Worker(
         hostname=f"{queue}-{presence.own_name()}",
