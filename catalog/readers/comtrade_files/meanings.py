@@ -1,0 +1,183 @@
+"""What each channel of a record holds, told from its unit, its phase field and its name.
+
+Phasor records follow Annex H of IEEE C37.111-2013: the phase field ends in m and a (magnitude and
+angle) or r and i (real and imaginary), is F for frequency and df for its rate of change, and runs
+from S0 to SF over the bits of a STAT word.
+"""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from catalog.readers import naming, phasor_names
+from catalog.readers.comtrade_files.configuration import Configuration, Signal
+from catalog.vocabulary import ANGLES, PER_UNIT, PHASES, STATUS_UNIT, UNITS, Channel, Quantity
+
+ANGLE_OF = {
+    Quantity.VOLTAGE_MAGNITUDE: Quantity.VOLTAGE_ANGLE,
+    Quantity.CURRENT_MAGNITUDE: Quantity.CURRENT_ANGLE,
+}
+
+_NOT_AN_ANGLE = {angle: magnitude for magnitude, angle in ANGLE_OF.items()}
+_PHASE_FIELDS = {
+    **{phase.upper(): phase for phase in PHASES},
+    **dict.fromkeys(("R", "1", "L1", "AN", "AG"), "A"),
+    **dict.fromkeys(("S", "Y", "2", "L2", "BN", "BG"), "B"),
+    **dict.fromkeys(("T", "3", "L3", "CN", "CG"), "C"),
+    **dict.fromkeys(("G", "E"), "N"),
+    **{"L12": "AB", "L23": "BC", "L31": "CA", "RY": "AB", "YB": "BC", "BR": "CA"},
+    **{"P": "positive", "+": "positive", "-": "negative", "Z": "zero", "0": "zero"},
+}
+_WITHOUT_PHASE = (Quantity.FREQUENCY, Quantity.ROCOF, Quantity.OTHER)
+_BY_UNIT = {
+    "v": Quantity.VOLTAGE_MAGNITUDE,
+    "a": Quantity.CURRENT_MAGNITUDE,
+    "hz": Quantity.FREQUENCY,
+    "hz/s": Quantity.ROCOF,
+    "w": Quantity.ACTIVE_POWER,
+    "var": Quantity.REACTIVE_POWER,
+}
+_UNIT = re.compile(r"([kmuµ]?)(v|a|hz|hz/s|w|var)(?:olts?|mps?|mperes?|atts?|s|ec| ?rms)?", re.I)
+_ANGLE_UNIT = re.compile(r"(rad)(?:ian)?s?|deg(?:ree)?s?\.?|°", re.I)
+_NO_UNIT = re.compile(r"none|n/?a|-|1", re.I)
+_UNUSED = re.compile(r"[\W_]*|(unused|spare|reserved|resv?|not used)[\W_]*\d*", re.I)
+_STATUS_BIT = re.compile(r"S([0-9A-F])")
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """Row `row` of the samples, times `scale`, is `channel`.
+
+    `part` is m, a, r or i for a part of a phasor. `bit` is set for a bit of a STAT word.
+    """
+
+    row: int
+    heading: str
+    channel: Channel
+    scale: float = 1.0
+    part: str = ""
+    bit: int | None = None
+    analog: bool = True
+    #: Whether the record or the user has spelt the channel out, so that nothing is to be inferred.
+    settled: bool = False
+
+
+def understand(config: Configuration, default_pmu: str) -> list[Meaning]:
+    """The meaning of every channel but the unused digital ones. Names may still repeat."""
+    # A station has many recorders, and they all call their channels VA and IA.
+    recorder = " ".join(dict.fromkeys(filter(None, (config.station, config.device))))
+    recorder = recorder or default_pmu
+    annex_h = any(_phase_and_part(signal.phase)[1] for signal in config.analogs)
+    # The circuit tells measuring points apart where nothing else does.
+    repeats = Counter((signal.name, signal.phase) for signal in config.analogs)
+    by_circuit = max(repeats.values(), default=1) > 1
+    red_yellow_blue = any(re.fullmatch("Y[mari]?", signal.phase) for signal in config.analogs)
+    meanings = []
+    named_phases = phasor_names.phases([signal.name for signal in config.analogs])
+    for row, signal in enumerate(config.analogs):
+        if red_yellow_blue and re.fullmatch("B[mari]?", signal.phase):
+            signal = replace(signal, phase="C" + signal.phase[1:])
+        pmu = f"{recorder} {signal.circuit}".strip() if by_circuit else recorder
+        meanings.append(_analog(row, signal, pmu, named_phases[row], annex_h))
+    meanings = [_angle_of_partner(meaning, meanings) for meaning in meanings]
+    for row, signal in enumerate(config.digitals, len(config.analogs)):
+        pmu, name = _pmu_and_name(signal.name, recorder, annex_h)
+        if annex_h and (bit := _STATUS_BIT.fullmatch(signal.phase)):
+            channel = Channel(_owner(pmu, meanings), "STAT", Quantity.OTHER, unit=STATUS_UNIT)
+            meanings.append(Meaning(row, signal.name, channel, bit=int(bit[1], 16), analog=False))
+        elif not _UNUSED.fullmatch(name) and not (annex_h and name.startswith("TQ_")):
+            channel = Channel(pmu, name, Quantity.OTHER)
+            meanings.append(Meaning(row, signal.name, channel, analog=False))
+    return meanings
+
+
+def _analog(row: int, signal: Signal, pmu: str, named_phase: str | None, annex_h: bool) -> Meaning:
+    phase, part = _phase_and_part(signal.phase)
+    if exported := _exported_channel(signal, phase):
+        return Meaning(row, signal.name, exported, part=part, settled=True)
+    pmu, name = _pmu_and_name(signal.name, pmu, annex_h)
+    name = name or f"analog {row + 1}"
+    named = naming.understand(name, unit=signal.unit)
+    quantity, unit, scale = _measure(signal, part, named)
+    if part and phase == "N" and named_phase != "N":
+        phase = "negative"  # as Annex H has it
+    phase = None if quantity in _WITHOUT_PHASE else phase or named_phase or named.phase
+    if quantity in ANGLES:
+        part = "a"
+    elif quantity not in _WITHOUT_PHASE and quantity != Quantity.POWER_FACTOR:
+        scale *= signal.ratio
+    return Meaning(row, signal.name, Channel(pmu, name, quantity, phase, unit), scale, part)
+
+
+def _phase_and_part(field: str) -> tuple[str | None, str]:
+    if field.upper() in _PHASE_FIELDS:
+        return _PHASE_FIELDS[field.upper()], ""
+    stem, part = field[:-1].upper(), field[-1:].lower()
+    if part and part in "mari" and (not stem or stem in _PHASE_FIELDS):
+        return _PHASE_FIELDS.get(stem), part
+    return None, ""
+
+
+def _exported_channel(signal: Signal, phase: str | None) -> Channel | None:
+    """The channel of a record that `catalog.comtrade_writer` wrote, which spells it out."""
+    pmu, _, quantity = signal.circuit.rpartition(" ")
+    name = signal.name.removeprefix(f"{pmu}:")
+    if pmu and name and name != signal.name and quantity in list(Quantity):
+        return Channel(pmu, name, Quantity(quantity), phase, signal.unit)
+    return None
+
+
+def _pmu_and_name(heading: str, default_pmu: str, annex_h: bool) -> tuple[str, str]:
+    station, _, name = map(str.strip, heading.rpartition(":"))
+    return (station, name) if annex_h and station and name else (default_pmu, heading)
+
+
+def _measure(signal: Signal, part: str, named: naming.Meaning) -> tuple[Quantity, str, float]:
+    """The quantity, the unit that it is stored in, and the factor that leads there."""
+    angle = _ANGLE_UNIT.fullmatch(signal.unit)
+    if angle or part == "a":
+        current = named.quantity in (Quantity.CURRENT_MAGNITUDE, Quantity.CURRENT_ANGLE)
+        quantity = Quantity.CURRENT_ANGLE if current else Quantity.VOLTAGE_ANGLE
+        return quantity, UNITS[quantity], math.degrees(1) if angle and angle[1] else 1.0
+    unit = _UNIT.fullmatch(signal.unit)
+    by_field = {"f": Quantity.FREQUENCY, "df": Quantity.ROCOF}.get(signal.phase.lower())
+    if unit is None and by_field is None:
+        if re.fullmatch(r"p\.?u\.?", signal.unit, re.I):
+            return _NOT_AN_ANGLE.get(named.quantity, named.quantity), PER_UNIT, 1.0
+        if signal.unit and named.unit != STATUS_UNIT and not _NO_UNIT.fullmatch(signal.unit):
+            return Quantity.OTHER, signal.unit, 1.0  # such as percent, ohms or volt-amperes
+        return named.quantity, named.unit, named.scale
+    quantity = by_field or _BY_UNIT[unit[2].lower() if unit else ""]
+    power = quantity in (Quantity.ACTIVE_POWER, Quantity.REACTIVE_POWER)
+    prefix = unit[1] if unit else ""
+    # Capitals are unreliable: no grid has milliwatts or megaamperes to record.
+    scale = {"": 1.0, "k": 1e3, "m": 1e6 if power else 1e-3}.get(prefix.lower(), 1e-6)
+    return quantity, UNITS[quantity], scale
+
+
+def _angle_of_partner(meaning: Meaning, meanings: list[Meaning]) -> Meaning:
+    """An angle is of the same kind as the magnitude next to it, whatever its name suggests."""
+    channel = meaning.channel
+    if meaning.settled or channel.quantity not in ANGLES:
+        return meaning
+    near = meanings[max(meaning.row - 1, 0) : meaning.row + 2]
+    magnitudes = [other for other in near if other.channel.quantity in ANGLE_OF]
+    namesakes = [other for other in magnitudes if other.heading == meaning.heading]
+    if not namesakes and naming.understand(channel.name, unit="deg").quantity in ANGLES:
+        return meaning
+    partner = next(iter(namesakes or magnitudes), None)
+    if partner is None:
+        return meaning
+    quantity = ANGLE_OF[partner.channel.quantity]
+    phase = channel.phase or partner.channel.phase
+    return replace(meaning, channel=replace(channel, quantity=quantity, phase=phase))
+
+
+def _owner(station: str, meanings: list[Meaning]) -> str:
+    """The PMU of a STAT word. openPDC writes its bits as `PMU:tag:bit`."""
+    pmus = {meaning.channel.pmu for meaning in meanings if meaning.bit is None}
+    if station in pmus:
+        return station
+    shorter = station.rpartition(":")[0]
+    return shorter if shorter in pmus else next(iter(pmus)) if len(pmus) == 1 else station

@@ -1,0 +1,120 @@
+"""A record's samples as values at times, checked against what its configuration declares."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from catalog.errors import InputError
+from catalog.readers.comtrade_files import rows
+from catalog.readers.comtrade_files.configuration import Configuration
+from catalog.readers.comtrade_files.record import Record
+
+#: No record lasts a year; a time beyond that comes from a damaged stamp.
+_LONGEST_S = 366 * 86400.0
+_AGAIN = "copy or export the record again."
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """`seconds` is (rows,), from the record's start. `values` is (analogs + digitals, rows), in
+    the units of the configuration and on its side of the transformers, NaN where missing."""
+
+    seconds: NDArray[np.float64]
+    values: NDArray[np.float64]
+    progress: float
+
+
+def read(record: Record, config: Configuration, notes: list[str]) -> Iterator[Samples]:
+    signals = config.analogs + config.digitals
+    gains = np.array([[signal.gain] for signal in signals])
+    offsets = np.array([[signal.offset] for signal in signals])
+    clock = _Clock(record, config)
+    for some in rows.read(record, config):
+        with np.errstate(all="ignore"):
+            values = some.samples * gains + offsets
+        values[np.isinf(values)] = np.nan
+        yield Samples(clock.seconds(some), values, some.progress)
+    declared = config.segments[-1].last
+    if clock.count < max(declared, 1):
+        raise InputError(
+            f"{record.data} holds {clock.count:,} samples, and its configuration declares "
+            f"{declared:,}. It is cut short or another record's: {_AGAIN}"
+        )
+    if 0 < declared < clock.count:
+        notes.append(f"The record declares {declared:,} samples; all {clock.count:,} were read.")
+
+
+class _Clock:
+    """Times the rows by the sampling rates where there are any, since stamps are rounded.
+
+    Stamps that agree with the rates also show the gaps, which the rates cannot.
+    """
+
+    def __init__(self, record: Record, config: Configuration) -> None:
+        self._record = record
+        self._config = config
+        self._lasts = np.array([segment.last for segment in config.segments])
+        self._periods = np.array([1 / each.rate if each.rate else 0 for each in config.segments])
+        self._before: tuple[int, float] | None = None
+        self._elapsed = 0.0
+        self._stamps_agree: bool | None = None
+        #: The samples that the rows so far account for, including any that their numbers skip.
+        self.count = 0
+
+    def seconds(self, some: rows.Rows) -> NDArray[np.float64]:
+        first = self._before is None
+        number, stamp = self._before or (int(some.numbers[0]) - 1, float(some.stamps[0]))
+        self._before = int(some.numbers[-1]), float(some.stamps[-1])
+        strides = self._strides(np.diff(some.numbers, prepend=number))
+        positions = self.count + np.cumsum(strides)
+        self.count = int(positions[-1])
+        segment = np.minimum(np.searchsorted(self._lasts, positions), len(self._lasts) - 1)
+        periods = self._periods[segment]
+        stamped = self._stamped_steps(np.diff(some.stamps, prepend=stamp))
+        steps = np.where(periods > 0, self._with_gaps(strides * periods, stamped, periods), stamped)
+        if first:
+            steps[0] = 0.0 if periods[0] else max(stamp * self._config.stamp_s, 0.0)
+        seconds = self._elapsed + np.cumsum(steps)
+        if not (np.all(steps >= 0) and seconds[-1] < _LONGEST_S):
+            raise InputError(
+                f"{self._record.data} has time stamps that are missing, run backwards or leap "
+                f"ahead, and no sampling rate settles them. It is damaged: {_AGAIN}"
+            )
+        self._elapsed = float(seconds[-1])
+        return seconds
+
+    def _strides(self, strides: NDArray[np.int64]) -> NDArray[np.int64]:
+        # Some recorders do not number their rows, and some count in 16 bits.
+        strides = np.where((strides == 0) | (strides == -0xFFFF), 1, strides)
+        declared = self._lasts[-1] or np.inf
+        wrong = (strides < 0) | ((strides > 1) & (self.count + np.cumsum(strides) > declared))
+        if wrong.any():
+            raise InputError(
+                f"{self._record.data} has sample numbers out of order near sample "
+                f"{self.count + int(wrong.argmax()) + 1:,}. It is damaged, or its configuration "
+                f"describes other channels or another data type: {_AGAIN}"
+            )
+        return strides
+
+    def _stamped_steps(self, counts: NDArray[np.float64]) -> NDArray[np.float64]:
+        if self._config.data_type != "ASCII":
+            counts = np.where(counts < -(2**31), counts + 2**32, counts)  # 32 bits wrap around
+        with np.errstate(over="ignore"):
+            return counts * self._config.stamp_s
+
+    def _with_gaps(
+        self,
+        counted: NDArray[np.float64],
+        stamped: NDArray[np.float64],
+        periods: NDArray[np.float64],
+    ) -> NDArray[np.float64]:
+        slack = periods / 2 + self._config.stamp_s
+        if self._stamps_agree is None:
+            self._stamps_agree = bool(np.mean(np.abs(stamped - counted) <= slack) > 0.5)
+        departs = np.abs(stamped - counted) > slack
+        # A lone wrong stamp departs twice, forth and back; a gap is never taken back.
+        taken_back = stamped <= 0
+        lone = taken_back | np.roll(taken_back, 1) | np.append(taken_back[1:], False)
+        return np.where(self._stamps_agree & departs & ~lone, stamped, counted)
