@@ -1,0 +1,101 @@
+"""Storing and loading what clustering keeps of each event: its shape and its measures."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import ColumnElement, select
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import Session
+
+from catalog.clusters import LARGEST_ID
+from catalog.errors import NotFoundError
+from catalog.measures import MEASURES, Measures
+from catalog.models.clusters import MeasureRow, ShapeRow
+from catalog.models.events import Event
+from catalog.models.measurements import Source
+
+#: Events fetched by one query: some megabytes of shapes.
+_PAGE = 5000
+
+
+@dataclass(frozen=True)
+class Member:
+    """An event as clustering sees it. It has no cluster and no shape until it is assigned."""
+
+    event_id: int
+    source_id: int
+    onset: datetime
+    created_at: datetime
+    features: tuple[str, ...]
+    cluster_id: int | None
+    label: str | None
+    label_origin: str | None
+    shape: bytes
+
+
+def member(db: Session, event_id: int) -> Member:
+    found = members(db, [event_id]) if 0 < event_id <= LARGEST_ID else {}
+    if not found:
+        raise NotFoundError(f"There is no event {event_id}. `pmucat events` lists them.")
+    return found[event_id]
+
+
+def members(db: Session, event_ids: Sequence[int]) -> dict[int, Member]:
+    return {m.event_id: m for page in _pages(db, Event.event_id.in_(event_ids)) for m in page}
+
+
+def of_source(db: Session, source: Source) -> Iterator[list[Member]]:
+    """Every clustered event of a source, a page at a time."""
+    return _pages(db, Event.source_id == source.source_id, Event.cluster_id.is_not(None))
+
+
+def of_cluster(db: Session, cluster_id: int) -> list[Member]:
+    return [member for page in _pages(db, Event.cluster_id == cluster_id) for member in page]
+
+
+def store(db: Session, shapes: Mapping[int, bytes], measures: Mapping[int, Measures]) -> None:
+    """Add or replace the shapes and measures of events, by their ids."""
+    shape_rows = [{"event_id": e, "shape": shape, "similarity": 1.0} for e, shape in shapes.items()]
+    measure_rows = [
+        {**vars(taken), "event_id": e, "phases": list(taken.phases)}
+        for e, taken in measures.items()
+    ]
+    for model, rows in ((ShapeRow, shape_rows), (MeasureRow, measure_rows)):
+        if rows:
+            new = insert(model)
+            replaced = {name: new.excluded[name] for name in rows[0] if name != "event_id"}
+            upsert = new.on_conflict_do_update(index_elements=["event_id"], set_=replaced)
+            # With RETURNING, the rows go in one statement rather than in one each.
+            db.connection().execute(upsert.returning(model.event_id), rows)
+
+
+def measured(db: Session, event_ids: Sequence[int], measure: str) -> dict[int, float]:
+    """One of `MEASURES` for those of the events that have it."""
+    columns = {**Event.__table__.columns, **MeasureRow.__table__.columns}
+    column = {name: columns[name] for name in MEASURES}[measure]
+    query = select(Event.event_id, column).join(MeasureRow).where(column.is_not(None))
+    rows = db.execute(query.where(Event.event_id.in_(event_ids)))
+    return {row[0]: row[1] for row in rows}
+
+
+def _pages(db: Session, *conditions: ColumnElement[bool]) -> Iterator[list[Member]]:
+    query = select(
+        Event.event_id,
+        Event.source_id,
+        Event.onset,
+        Event.created_at,
+        Event.features,
+        Event.cluster_id,
+        Event.label,
+        Event.label_origin,
+        ShapeRow.shape,
+    )
+    query = query.outerjoin(ShapeRow).where(*conditions).order_by(Event.onset_frame)
+    for page in db.execute(query.execution_options(yield_per=_PAGE)).partitions():
+        yield [
+            Member(
+                event, source, onset, created, tuple(vector), cluster, label, origin, shape or b""
+            )
+            for event, source, onset, created, vector, cluster, label, origin, shape in page
+        ]

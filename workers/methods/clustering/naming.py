@@ -1,0 +1,47 @@
+"""Which labels spread: through a cluster, and to a nearest neighbour (Shi et al., II-C)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from workers.methods.clustering import maxcorr
+from workers.methods.clustering.shape import Shapes
+
+#: A cluster takes the label that this share of its labelled members have; otherwise it is mixed.
+#: Logs hold mistakes, so one dissenter in ten does not silence the rest.
+AGREEMENT = 0.9
+#: A neighbour's label is taken from no farther than this (1 - MaxCorr).
+NEAR = 0.1
+#: The nearest example with another label must be this many times as far.
+CLEARANCE = 1.5
+#: The dictionary's answer is dropped when every example is this far: the event is a new kind.
+STRANGE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """Shapes that a person or a log has named, and the reach of each one's cluster."""
+
+    labels: Sequence[str]
+    shapes: Shapes
+    reaches: Sequence[float]
+
+
+def agreed(votes: Mapping[str, int]) -> str | None:
+    """The label of a cluster whose members have these counts of trusted labels."""
+    total = sum(votes.values())
+    return next((label for label, count in votes.items() if count >= AGREEMENT * total), None)
+
+
+def by_neighbour(shapes: Shapes, examples: Examples) -> list[str | None]:
+    """For each shape, its nearest example's label, if that is near and no other label is."""
+    if not examples.labels:
+        return [None] * len(shapes)
+    distances = 1 - maxcorr.similarity(shapes, examples.shapes)
+    kinds = np.unique(examples.labels, return_inverse=True)[1]
+    nearest, least = distances.argmin(axis=1), distances.min(axis=1)
+    rival = np.where(kinds == kinds[nearest, None], np.inf, distances).min(axis=1)
+    near = least <= np.minimum(NEAR, np.asarray(examples.reaches)[nearest])
+    sure = near & (rival > CLEARANCE * least)
+    return [examples.labels[n] if ok else None for n, ok in zip(nearest, sure, strict=True)]
