@@ -1,0 +1,148 @@
+"""The search of one stretch of signals: peaks first, then the oscillation behind each."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from catalog.findings import Detection
+from catalog.recording import Recording
+from workers.methods import modes
+from workers.methods.detectors.oscillation import ambient, peaks, places, spectra, tracks
+from workers.methods.detectors.oscillation.spectra import HOP, WINDOW, Changes
+from workers.methods.noise import row_medians
+
+#: Channels are taken this many samples at a time, which keeps their spectra in the cache.
+SAMPLES_A_BATCH = 200_000
+#: Bounds the work on data that is full of peaks. The strongest are followed first.
+MOST_PEAKS_A_MINUTE = 40
+#: Frequencies within this share of each other are one mode's.
+SAME_MODE = 0.12
+#: Above this damping ratio an oscillation is a ringdown, whose other modes are part of it.
+RINGDOWN = 0.005
+HARMONICS = np.arange(1, 8)
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """`usual` is the (rows, scales, BINS) ambient of `rows` of the signals."""
+
+    signals: Recording
+    rows: list[int]
+    usual: NDArray[np.float32]
+    threshold: float
+
+
+def batches(rows: int, frames: int) -> Iterator[slice]:
+    size = max(1, SAMPLES_A_BATCH // frames)
+    return (slice(low, low + size) for low in range(0, rows, size))
+
+
+def oscillations(
+    signals: Recording, rows: list[int], learned: NDArray[np.float32], threshold: float
+) -> list[Detection]:
+    """In some rows, given their (rows, scales, BINS) ambient, which is NaN where not learned."""
+    usual, found = [], []
+    for batch in batches(len(rows), signals.length):
+        changes = Changes.of(signals.values[rows[batch]])
+        powers = spectra.powers(changes, learned.shape[1])
+        usual.append(np.maximum(ambient.adapt(learned[batch], powers), _rounding(changes, powers)))
+        for scale, power in enumerate(powers):
+            found.append(peaks.find(power, usual[-1][:, scale], scale, threshold))
+            found[-1]["row"] += batch.start
+    search = Search(signals, rows, np.concatenate(usual), threshold)
+    return _merged(list(_followed(search, peaks.strongest(np.concatenate(found)))))
+
+
+def _rounding(changes: Changes, powers: list[NDArray[np.float32]]) -> NDArray[np.float32]:
+    """(channels, scales, BINS): the least ambient, for values that are coarsely rounded.
+
+    Rounding turns a slow drift into a sawtooth, which must not pass for an oscillation.
+    """
+    sizes = np.abs(changes.values)
+    sizes[(sizes == 0) | changes.gaps] = np.inf
+    step = np.maximum(sizes.min(axis=1), 1e-12)
+    turns = np.arange(spectra.BINS) / (WINDOW << np.arange(len(powers)))[:, None]
+    shape = np.sin(np.pi * turns.clip(1e-4)) ** 2 * (1 << np.arange(len(powers)))[:, None] / 3
+    return np.asarray(step[:, None, None] ** 2 * shape, np.float32)
+
+
+def _followed(search: Search, waiting: NDArray[np.void]) -> Iterator[Detection]:
+    """Follow the strongest peak, strike out the peaks that it explains, and go on."""
+    rate = search.signals.rate
+    for _ in range(round(MOST_PEAKS_A_MINUTE * max(1, search.signals.length / rate / 60))):
+        if len(waiting) == 0:
+            return
+        row, scale, window, at_bin, score = waiting[0].item()
+        changes = Changes.of(search.signals.values[[search.rows[row]]])
+        power = spectra.powers(changes, scale + 1)[scale][0]
+        view = tracks.View(changes, scale, power, search.usual[row, scale], rate)
+        windows, bins = tracks.ridge(view, window, at_bin)
+        track = tracks.measure(view, windows, bins, at_bin)
+
+        lengths = WINDOW << waiting["scale"]
+        centres = (waiting["window"] * HOP << waiting["scale"]) + lengths // 2
+        same = np.abs(waiting["bin"] - at_bin * lengths / view.length) <= 1
+        low, high = view.centre(windows[0]), view.centre(windows[-1])
+        if track is None:
+            explained = same & (waiting["scale"] == scale) & (low <= centres) & (centres <= high)
+        else:
+            yield _detection(search, view, window, track, score)
+            low, high = min(low, track.onset), max(high, track.stop)
+            explained = (low - lengths // 2 <= centres) & (centres <= high + lengths // 2)
+            explained &= same | (track.mode.damping_ratio > RINGDOWN)
+        waiting = waiting[1:][~explained[1:]]
+
+
+def _detection(
+    search: Search, view: tracks.View, window: int, track: tracks.Track, score: float
+) -> Detection:
+    """With the channels and places that show it in its strongest window."""
+    signals, turn = search.signals, track.mode.frequency_hz / view.rate
+    start = window * HOP << view.scale
+    levels = signals.values[search.rows, start : start + view.length]
+    phasors = modes.demodulate(Changes.of(levels).values, turn, view.length, view.length)[:, 0]
+    ratios = np.abs(phasors) ** 2 / search.usual[:, view.scale, round(turn * view.length)]
+    shown = ratios >= min(2 * tracks.HOLD, np.nanmax(ratios))
+    channels = [signals.channels[row] for row in search.rows]
+    return Detection(
+        "oscillation",
+        signals.start + track.onset,
+        signals.start + track.stop,
+        score,
+        search.threshold,
+        tuple(channels[row] for row in np.argsort(-ratios, kind="stable") if shown[row]),
+        track.mode,
+        places.rank(channels, np.abs(phasors) * shown, row_medians(levels).astype(float)),
+    )
+
+
+def _merged(strongest_first: list[Detection]) -> list[Detection]:
+    """One detection for a mode seen in parts, with its harmonics and modes that came with it."""
+    kept: list[Detection] = []
+    for detection in strongest_first:
+        related = [other for other in kept if _related(other, detection)]
+        kept = [other for other in kept if other not in related]
+        parts = [*related, detection]
+        best = max(parts, key=lambda part: part.score)
+        # A square wave's harmonics may stand further above the ambient than its fundamental.
+        fundamental = max(parts, key=lambda part: (_harmonic(part, best), part.score))
+        onset, stop = min(part.onset for part in parts), max(part.stop for part in parts)
+        kept.append(replace(best, onset=onset, stop=stop, oscillation=fundamental.oscillation))
+    return sorted(kept, key=lambda detection: detection.onset)
+
+
+def _related(one: Detection, other: Detection) -> bool:
+    overlap = min(one.stop, other.stop) - max(one.onset, other.onset)
+    whole = max(one.stop, other.stop) - min(one.onset, other.onset)
+    if overlap < 0:
+        return False
+    return overlap > whole / 2 or bool(_harmonic(one, other) or _harmonic(other, one))
+
+
+def _harmonic(base: Detection, other: Detection) -> int:
+    """Which harmonic of `base` the other is: 1 for the same mode, 0 for none."""
+    assert base.oscillation and other.oscillation
+    multiple = other.oscillation.frequency_hz / base.oscillation.frequency_hz
+    return int(HARMONICS[np.abs(multiple - HARMONICS) < SAME_MODE].sum())

@@ -1,0 +1,140 @@
+"""From one peak to the whole oscillation: its first and last frame, and its mode."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from catalog.findings import Oscillation
+from workers.methods import modes
+from workers.methods.detectors.oscillation import peaks
+from workers.methods.detectors.oscillation.spectra import BINS, FIRST_BIN, HOP, WINDOW, Changes
+from workers.methods.spans import runs
+
+#: An oscillation goes on while its power is this many times the ambient's and its flanks'.
+HOLD, HOLD_PROMINENCE = 8.0, 3.0
+#: It is taken to go on through a gap of up to this length.
+LONGEST_GAP_S = 30.0
+#: An edge is timed with the shortest window that leaves this power over the ambient's.
+EDGE_POWER = 60.0
+#: A change this many times the median around it is a step, which starts the ringdown after it.
+JUMP = 8.0
+#: Anything briefer, or more damped, is a transient's overshoot.
+FEWEST_CYCLES = 2.6
+MOST_DAMPING = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One channel at one scale: its changes, (windows, BINS) power and (BINS,) ambient."""
+
+    changes: Changes
+    scale: int
+    power: NDArray[np.float32]
+    ambient: NDArray[np.float32]
+    rate: float
+
+    @property
+    def length(self) -> int:
+        """Frames in a window."""
+        return WINDOW << self.scale
+
+    def centre(self, window: int) -> int:
+        return (window * HOP + WINDOW // 2) << self.scale
+
+
+@dataclass(frozen=True)
+class Track:
+    """Frames count from the start of the signals."""
+
+    onset: int
+    stop: int
+    mode: Oscillation
+
+
+def ridge(view: View, window: int, at_bin: int) -> tuple[range, NDArray[np.int64]]:
+    """The windows around a peak's that it lasts through, and its bin in every window."""
+    near = np.arange(max(at_bin - 1, FIRST_BIN), min(at_bin + 2, BINS - 1))
+    windows = np.arange(len(view.power))
+    bins = near[np.argmax(view.power[:, near], axis=1)]
+    noise = view.ambient[bins] * peaks.unrest(
+        view.power[None], view.ambient[None], 0 * windows, windows, bins
+    )
+    held = view.power[windows, bins] > HOLD * noise
+    held &= peaks.prominence(view.power, windows, bins) > HOLD_PROMINENCE
+    held[window] = True
+    bridged = held.copy()
+    for start, stop in runs(np.isnan(view.power[:, at_bin])):
+        bridged[start:stop] = (stop - start) * (HOP << view.scale) <= LONGEST_GAP_S * view.rate
+    start, stop = next(run for run in runs(bridged, WINDOW // HOP) if run[1] > window)
+    inside = start + np.flatnonzero(held[start:stop])
+    return range(inside[0], inside[-1] + 1), bins
+
+
+def measure(view: View, windows: range, bins: NDArray[np.int64], at_bin: int) -> Track | None:
+    """The oscillation along a ridge; None when the samples show too few swings of it."""
+    values, gaps = view.changes.values[0], view.changes.gaps[0]
+    frames, outer = len(values), WINDOW // HOP + 1
+    onset = _edge(view, values, gaps, view.centre(windows[0]), windows[:outer], bins)
+    last = frames - view.centre(windows[-1])
+    stop = frames - _edge(view, values[::-1], gaps[::-1], last, windows[-outer:], bins)
+    cycle = view.length / at_bin
+    onset = _jump(values, onset, round(cycle))
+    mode = modes.estimate(values[onset + 1 : max(stop, 0)], view.rate, view.rate / cycle)
+    if mode is None or abs(mode.damping_ratio) > MOST_DAMPING:
+        return None
+    turn = mode.frequency_hz / view.rate
+    if abs(turn * view.length - at_bin) > 1.5 or (stop - onset) * turn < FEWEST_CYCLES:
+        return None
+    return Track(onset, stop, mode)
+
+
+def _edge(
+    view: View,
+    values: NDArray[np.float32],
+    gaps: NDArray[np.bool_],
+    centre: int,
+    outermost: range,
+    bins: NDArray[np.int64],
+) -> int:
+    """The first frame of an oscillation whose first window is at `centre`.
+
+    That is where its envelope leaves the noise or, at a sudden start, reaches half its height.
+    """
+    windows = np.array(outermost)
+    ratios = view.power[windows, bins[windows]] / view.ambient[bins[windows]]
+    at_bin = int(bins[windows[np.nanargmax(ratios)]])
+    turn = at_bin / view.length
+    share = min(1.0, EDGE_POWER / float(np.nanmax(ratios)))
+    length = max(modes.shortest_window(turn), round(share * view.length))
+    spread = view.length // length
+    floor = HOLD * view.ambient[max(at_bin - spread, 1) : at_bin + spread + 1].mean()
+
+    hop, first = max(1, length // 24), centre - view.length
+    low, high = first - length // 2, centre + view.length + length
+    stretch = np.pad(values[max(low, 0) : high], (max(-low, 0), max(high - len(values), 0)))
+    power = np.abs(modes.demodulate(stretch, turn, length, hop)) ** 2
+    ahead = sliding_window_view(power, length // (3 * hop) + 1).max(axis=1)
+    shown = power[: len(ahead)] > np.maximum(floor, ahead / 4)
+    spans = ((first + start * hop, first + stop * hop) for start, stop in runs(shown))
+    onset = next((start for start, stop in spans if stop > centre), centre)
+    return _from_gap(gaps, max(onset, 0), length // 2)
+
+
+def _from_gap(gaps: NDArray[np.bool_], onset: int, reach: int) -> int:
+    """An oscillation that is first seen just after a gap, or the start of data, runs from there."""
+    onset += int(np.argmin(gaps[onset:])) if onset < len(gaps) else 0
+    low = max(onset - reach, 0)
+    lost = np.flatnonzero(gaps[low:onset])
+    return low + int(lost[-1]) + 1 if len(lost) else (onset if low else 0)
+
+
+def _jump(values: NDArray[np.float32], onset: int, cycle: int) -> int:
+    """The step within a cycle of `onset`, if there is one."""
+    low = max(onset - cycle // 2, 0)
+    sizes = np.abs(values[low : onset + 3 * cycle])
+    if onset == 0 or len(sizes) == 0:
+        return onset
+    jumps = np.flatnonzero(sizes[: onset + cycle - low] > JUMP * np.quantile(sizes, 0.6))
+    return low + int(jumps[0]) if len(jumps) else onset

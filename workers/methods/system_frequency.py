@@ -1,0 +1,71 @@
+"""The frequency that all of a source's PMUs share, without their local swings and spikes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from catalog.recording import Recording
+from catalog.vocabulary import Channel, Quantity
+from workers.methods.noise import row_medians
+from workers.methods.spans import runs
+
+POINTS_A_SECOND = 5
+#: The running median's length. It removes the spike that a jump of phase makes, and keeps corners.
+SMOOTHING_S = 1.4
+#: A shorter gap is bridged with a straight line.
+BRIDGED_S = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class SystemFrequency:
+    """`hz` is (points,), from an arbitrary level, NaN in gaps. A point is `stride` frames."""
+
+    hz: NDArray[np.float32]
+    start: int
+    stride: int
+    #: Points a second.
+    rate: float
+    channels: tuple[Channel, ...]
+
+    def points(self, seconds: float) -> int:
+        return max(1, round(seconds * self.rate))
+
+    def frame(self, point: float) -> int:
+        return self.start + round(point * self.stride + (self.stride - 1) / 2)
+
+
+def rows(signals: Recording) -> list[int]:
+    """The rows of frequency or, where there are none, of voltage angle."""
+    return signals.rows(Quantity.FREQUENCY) or signals.rows(Quantity.VOLTAGE_ANGLE)
+
+
+def of(signals: Recording) -> SystemFrequency:
+    """The median over PMUs. Each one's offset is removed, so that they may come and go."""
+    stride = signals.frames(1 / POINTS_A_SECOND)
+    rate, used = signals.rate / stride, rows(signals)
+    each = np.array([_points(signals, row, stride) for row in used], np.float32)
+    if each.shape[1]:
+        each -= row_medians(each - row_medians(each.T))[:, None]
+    hz = row_medians(each.T)
+    for start, stop in runs(np.isnan(hz)):
+        if start > 0 and stop < len(hz) and stop - start <= BRIDGED_S * rate:
+            hz[start - 1 : stop + 1] = np.linspace(hz[start - 1], hz[stop], stop - start + 2)
+    if len(hz):
+        half = int(SMOOTHING_S * rate / 2)
+        around = sliding_window_view(np.pad(hz, half, constant_values=np.nan), 2 * half + 1)
+        hz = np.where(np.isnan(hz), hz, row_medians(around))
+    channels = tuple(signals.channels[row] for row in used)
+    return SystemFrequency(hz, signals.start, stride, rate, channels)
+
+
+def _points(signals: Recording, row: int, stride: int) -> NDArray[np.float64]:
+    """One channel's mean frequency in each point; NaN where it has no sample."""
+    hz = signals.values[row, : signals.length // stride * stride].astype(np.float64)
+    if signals.channels[row].quantity == Quantity.VOLTAGE_ANGLE:
+        hz = np.diff(hz, prepend=np.nan) * (signals.rate / 360)
+    known, ones = np.isfinite(hz), np.ones(stride)
+    with np.errstate(invalid="ignore"):
+        sums = np.where(known, hz, 0).reshape(-1, stride) @ ones
+        return np.asarray(sums / (known.reshape(-1, stride) @ ones))
