@@ -21,6 +21,8 @@ MOST_PEAKS_A_MINUTE = 40
 SAME_MODE = 0.12
 #: Above this damping ratio an oscillation is a ringdown, whose other modes are part of it.
 RINGDOWN = 0.005
+#: Two that overlap for this share of their whole time are one happening.
+TOGETHER = 0.25
 HARMONICS = np.arange(1, 8)
 
 
@@ -79,7 +81,7 @@ def _followed(search: Search, waiting: NDArray[np.void]) -> Iterator[Detection]:
         power = spectra.powers(changes, scale + 1)[scale][0]
         view = tracks.View(changes, scale, power, search.usual[row, scale], rate)
         windows, bins = tracks.ridge(view, window, at_bin)
-        track = tracks.measure(view, windows, bins, at_bin)
+        track = tracks.measure(view, windows, bins, window)
 
         lengths = WINDOW << waiting["scale"]
         centres = (waiting["window"] * HOP << waiting["scale"]) + lengths // 2
@@ -138,7 +140,7 @@ def _related(one: Detection, other: Detection) -> bool:
     whole = max(one.stop, other.stop) - min(one.onset, other.onset)
     if overlap < 0:
         return False
-    return overlap > whole / 2 or bool(_harmonic(one, other) or _harmonic(other, one))
+    return overlap > TOGETHER * whole or bool(_harmonic(one, other) or _harmonic(other, one))
 
 
 def _harmonic(base: Detection, other: Detection) -> int:

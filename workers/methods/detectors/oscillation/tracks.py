@@ -22,6 +22,7 @@ EDGE_POWER = 60.0
 JUMP = 8.0
 #: Anything briefer, or more damped, is a transient's overshoot.
 FEWEST_CYCLES = 2.6
+FEWEST_SWINGS = 3.5
 MOST_DAMPING = 0.2
 
 
@@ -72,8 +73,9 @@ def ridge(view: View, window: int, at_bin: int) -> tuple[range, NDArray[np.int64
     return range(inside[0], inside[-1] + 1), bins
 
 
-def measure(view: View, windows: range, bins: NDArray[np.int64], at_bin: int) -> Track | None:
-    """The oscillation along a ridge; None when the samples show too few swings of it."""
+def measure(view: View, windows: range, bins: NDArray[np.int64], peak: int) -> Track | None:
+    """The oscillation along the ridge through window `peak`; None if the samples deny it."""
+    at_bin = int(bins[peak])
     values, gaps = view.changes.values[0], view.changes.gaps[0]
     frames, outer = len(values), WINDOW // HOP + 1
     onset = _edge(view, values, gaps, view.centre(windows[0]), windows[:outer], bins)
@@ -87,7 +89,24 @@ def measure(view: View, windows: range, bins: NDArray[np.int64], at_bin: int) ->
     turn = mode.frequency_hz / view.rate
     if abs(turn * view.length - at_bin) > 1.5 or (stop - onset) * turn < FEWEST_CYCLES:
         return None
-    return Track(onset, stop, mode)
+    low = max(onset + 1, min(view.centre(peak) - view.length // 2, stop - view.length))
+    swings = _swings(values[low : min(stop, low + view.length)], turn, view.ambient[at_bin])
+    return Track(onset, stop, mode) if swings >= FEWEST_SWINGS else None
+
+
+def _swings(values: NDArray[np.float32], turn: float, ambient: float) -> float:
+    """Among how many half cycles the power at a frequency is shared; 0 if it is the ambient's.
+
+    Two or three steps can make a peak in a spectrum, but each lies in one half cycle.
+    """
+    values = values - values.mean()
+    angles = 2 * np.pi * turn * np.arange(len(values))
+    phasor = values @ np.exp(-1j * angles)
+    if abs(phasor) ** 2 <= HOLD * ambient * len(values):
+        return 0.0
+    angles += np.angle(phasor) + 1.5 * np.pi
+    parts = np.bincount((angles // np.pi).astype(int), values * np.sin(angles))
+    return float(parts.sum() ** 2 / (parts @ parts))
 
 
 def _edge(
