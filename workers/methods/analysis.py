@@ -11,6 +11,7 @@ from catalog.recording import Recording
 from catalog.vocabulary import Quantity
 from workers.methods import derived, detectors
 from workers.methods.noise import noise
+from workers.methods.screening import screen
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,14 +24,22 @@ class Prepared:
 
 def prepare(raw: Recording) -> Prepared:
     """Mask bad data with NaN, add P, Q and power factor, unwrap angles and drop `other` rows."""
-    measured = raw.take([r for r, c in enumerate(raw.channels) if c.quantity != Quantity.OTHER])
-    measured.values[measured.values == 0] = np.nan
-    terminals = derived.terminals(measured.channels)
-    channels = measured.channels + tuple(c for t in terminals for c in t.derived)
-    rows = [row for terminal in terminals for row in derived.powers(measured, terminal)]
-    signals = replace(measured, channels=channels, values=np.vstack([measured.values, *rows]))
-    derived.unwrap(signals)
-    return Prepared(signals, ())
+    rows = [row for row, channel in enumerate(raw.channels) if channel.quantity != Quantity.OTHER]
+    channels = tuple(raw.channels[row] for row in rows)
+    terminals = derived.terminals(channels)
+    added = tuple(channel for terminal in terminals for channel in terminal.derived)
+    values = np.empty((len(rows) + len(added), raw.length), np.float32)
+    for at, row in enumerate(rows):
+        values[at] = raw.values[row]
+    measured = replace(raw, channels=channels, values=values[: len(rows)])
+    # Unscreened samples may be infinite, or so large that their differences are.
+    with np.errstate(invalid="ignore", over="ignore"):
+        bad_spans = screen(raw, measured) if measured.values.size else ()
+    powers = (power for terminal in terminals for power in derived.powers(measured, terminal))
+    for at, power in enumerate(powers, len(rows)):
+        values[at] = power
+    derived.unwrap(measured)
+    return Prepared(replace(raw, channels=channels + added, values=values), bad_spans)
 
 
 def events_in(signals: Recording, models: Mapping[str, Model]) -> Findings:

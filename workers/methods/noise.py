@@ -9,11 +9,13 @@ MEDIAN_ABS_NORMAL = 0.6745
 _SAMPLED = 1024
 #: No instrument resolves less than this share of its reading; float32 ends a little below it.
 _FINEST = 2e-7
-#: A signal that hardly ever moves cannot show its rounding step. Above this share of its
-#: reading, its one move is taken for a happening.
-_COARSEST_UNPROVEN = 1e-3
+#: Rounding matters beside the noise once this share of the frames repeat the one before.
+_REPEATS_WHEN_ROUNDED = 0.2
 #: Moves that it takes to show a rounding step.
 _MOVES_PROVING = 8
+#: With fewer, a move is taken for rounding up to this share of the reading, and past it for a
+#: happening. Three digits, as in 231 kV, round by about this much.
+_COARSEST_UNPROVEN = 5e-3
 
 
 def noise(values: NDArray[np.float32], lag: int = 1) -> NDArray[np.float32]:
@@ -24,24 +26,54 @@ def noise(values: NDArray[np.float32], lag: int = 1) -> NDArray[np.float32]:
     """
     if values.shape[1] <= lag:
         return np.ones(len(values), np.float32)
-    # An odd stride does not lock on to a pattern that alternates between frames.
-    stride = (values.shape[1] // _SAMPLED) | 1
-    spread = _spread(values[:, lag::stride] - values[:, :-lag:stride])
-    level = np.nan_to_num(row_medians(np.abs(values[:, :: 8 * stride + 1])))
+    spread = _spread(_sampled_changes(values, lag))
     for row in np.flatnonzero(~(spread > 0)):
         spread[row] = _sparse_spread(values[row], lag)
-    floor = np.maximum(_FINEST * level, np.float32(1e-9))
+    floor = np.maximum(_FINEST * levels(values), np.float32(1e-9))
     return np.maximum(spread, floor).astype(np.float32)
+
+
+def levels(values: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Each row's typical absolute value; zero for a row without data."""
+    typical = row_medians(np.abs(values[:, :: 8 * (values.shape[1] // _SAMPLED) + 1]))
+    for row in np.flatnonzero(np.isnan(typical)):
+        typical[row] = row_medians(np.abs(values[row : row + 1]))[0]
+    return np.nan_to_num(typical)
+
+
+def rounding(values: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The step that each row is rounded to; zero where it is too fine to matter."""
+    changes = _sampled_changes(values, 1)
+    known = np.count_nonzero(~np.isnan(changes), axis=1)
+    coarse = np.count_nonzero(changes == 0, axis=1) >= _REPEATS_WHEN_ROUNDED * known
+    steps = np.zeros(len(values), np.float32)
+    for row in np.flatnonzero(coarse):
+        steps[row] = _step(values[row])
+    return steps
 
 
 def row_medians(values: NDArray[np.float32]) -> NDArray[np.float32]:
     """The median of each row without its NaN; NaN for a row that holds nothing else."""
+    return row_quantiles(values, 0.5)
+
+
+def row_quantiles(values: NDArray[np.float32], share: float) -> NDArray[np.float32]:
+    """`numpy.nanquantile` by its midpoint method along the last axis, many times faster."""
+    if values.shape[-1] == 0:
+        return np.full(values.shape[:-1], np.nan, np.float32)
     ordered = np.sort(values, axis=-1)
     count = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
-    low = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis=-1)
-    high = np.take_along_axis(ordered, count // 2, axis=-1)
-    medians: NDArray[np.float32] = (low[..., 0] + high[..., 0]) / 2
-    return medians
+    place = np.maximum(count - 1, 0) * share
+    low = np.take_along_axis(ordered, np.floor(place).astype(np.intp), axis=-1)
+    high = np.take_along_axis(ordered, np.ceil(place).astype(np.intp), axis=-1)
+    quantiles: NDArray[np.float32] = low[..., 0] / 2 + high[..., 0] / 2
+    return quantiles
+
+
+def _sampled_changes(values: NDArray[np.float32], lag: int) -> NDArray[np.float32]:
+    # An odd stride does not lock on to a pattern that alternates between frames.
+    stride = (values.shape[1] // _SAMPLED) | 1
+    return values[:, lag::stride] - values[:, :-lag:stride]
 
 
 def _spread(changes: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -49,15 +81,24 @@ def _spread(changes: NDArray[np.float32]) -> NDArray[np.float32]:
     return row_medians(deviations) / np.float32(MEDIAN_ABS_NORMAL * np.sqrt(2))
 
 
-def _sparse_spread(row: NDArray[np.float32], lag: int) -> float:
-    """For a row that the sample missed, or that is rounded so coarsely that it seldom moves."""
-    changes = row[lag:] - row[:-lag]
-    changes = changes[np.isfinite(changes)]
-    moves = np.abs(changes[changes != 0])
+def _step(row: NDArray[np.float32]) -> float:
+    moves = np.abs(np.diff(row))
+    moves = moves[moves > 0]
     if len(moves) == 0:
         return 0.0
     step = float(moves.min())
+    if len(moves) < _MOVES_PROVING and step > _COARSEST_UNPROVEN * np.nanmax(np.abs(row)):
+        return 0.0
+    return step
+
+
+def _sparse_spread(row: NDArray[np.float32], lag: int) -> float:
+    """For a row that the sample missed, or that repeats most of its values."""
+    changes = row[lag:] - row[:-lag]
+    moves = np.abs(changes[np.abs(changes) > 0])
     if len(moves) < _MOVES_PROVING:
-        step = min(step, _COARSEST_UNPROVEN * float(np.nanmax(np.abs(row))))
-    # A value near the edge of a rounding step flips by all of it.
-    return max(float(_spread(changes[None])[0]), step / 2)
+        return _step(row) / 2
+    typical = float(np.median(moves))
+    moving = len(moves) / np.count_nonzero(~np.isnan(changes))
+    # A value near the edge of a rounding step flips by all of it, however seldom.
+    return max(typical * float(np.sqrt(moving / 2)), _step(row) / 2)

@@ -1,30 +1,136 @@
-"""Sudden changes in single channels, measured against each channel's own noise."""
+"""Sudden changes in any channel, measured against that channel's own noise at the time.
+
+It needs no training to work. What it learns from a source is how much heavier than normal the
+tails of each channel's noise are, and it raises that channel's threshold to match.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
+from catalog.errors import UnsuitedError
 from catalog.findings import Detection, Model
 from catalog.recording import Recording
-from catalog.vocabulary import ANGLES
+from workers.methods.changes import SIGNIFICANT, examine
+from workers.methods.contrasts import FLEETING, Gauge, watched_rows
 from workers.methods.detectors.interface import Range, Training
-from workers.methods.noise import noise
-from workers.methods.spans import runs
+from workers.methods.spans import rows_by_pmu, runs
 
-TUNABLE = {"threshold": Range(4.0, 40.0)}
+TUNABLE = {"threshold": Range(4.0, 40.0), "pause_s": Range(0.3, 5.0)}
+
+#: `threshold` is in standard deviations: normal noise passes it about once a month in a thousand
+#: channels. Changes less than `pause_s` apart are one happening, like a fault and its clearing.
+_DEFAULTS = {"threshold": 6.5, "pause_s": 1.5}
+#: A one-frame change at one PMU needs this many times the threshold: noise is often impulsive.
+_LONE_SPIKE = 2.0
+#: It needs no more than the threshold when a second PMU reaches this share of it in that frame.
+_SECOND_PMU = 0.7
+#: Seconds in which a score past this level, but under the default threshold, is a near miss.
+_NEAR_MISS = 4.5
+#: The share of seconds with a near miss that normal noise stays under.
+_NORMAL_MISSES = 0.004
+#: Beyond that share, thresholds rise as if the tail fell with this power of the score.
+_TAIL_POWER = 3.0
+#: Scores this many times the threshold mark events, whose seconds say nothing of the noise.
+_CLEAR_EVENT = 3.0
+
+
+@dataclass(frozen=True)
+class _Burst:
+    """Frames `first` to `last`, which fired; `sharp` is the peak of the narrowest contrasts."""
+
+    first: int
+    last: int
+    peak: float
+    sharp: float
 
 
 def fit(training: Training) -> Model:
-    return Model({"threshold": 8.0, **training.settings})
+    """Learn by how much to raise each channel's fleeting and lasting thresholds."""
+    misses: defaultdict[str, NDArray[np.float64]] = defaultdict(lambda: np.zeros(3))
+    for done, signals in enumerate(training.stretches, 1):
+        for key, counts in _near_misses(signals):
+            misses[key] += counts
+        training.progress(done / len(training.stretches))
+    keys = sorted(misses)
+    counts = np.array([misses[key] for key in keys]).reshape(-1, 3)
+    # Two near misses prove nothing, however little data there is.
+    share = np.maximum(counts[:, :2] - 2, 0) / np.maximum(counts[:, 2:], 1)
+    tails = np.maximum(share / _NORMAL_MISSES, 1) ** (1 / _TAIL_POWER)
+    arrays = {"channels": np.array(keys, np.str_), "tails": tails.astype(np.float32)}
+    return Model({**_DEFAULTS, **training.settings}, arrays)
 
 
 def detect(signals: Recording, model: Model) -> list[Detection]:
-    signals = signals.take([r for r, c in enumerate(signals.channels) if c.quantity not in ANGLES])
+    if not signals.channels:
+        raise UnsuitedError("the source has no channel of a known quantity")
     threshold = model.settings["threshold"]
-    changes = np.abs(np.diff(signals.values, prepend=np.float32(np.nan)))
-    scores = np.nan_to_num(changes / (np.sqrt(2) * noise(signals.values))[:, None])
-    found = []
-    for start, stop in runs(scores.max(axis=0, initial=0) > threshold, signals.frames(3)):
-        peaks = scores[:, start:stop].max(axis=1)
-        fired = tuple(signals.channels[r] for r in np.argsort(-peaks) if peaks[r] > threshold)
-        first, last = signals.start + start, signals.start + stop
-        found.append(Detection("transient", first, last, float(peaks.max()), threshold, fired))
-    return found
+    gauge = Gauge.of(signals)
+    score, sharp = _scan(gauge, model)
+    bursts = [
+        _Burst(a, b, float(score[a:b].max()), float(sharp[a:b].max()))
+        for a, b in runs(score > threshold, max(2, signals.frames(model.settings["pause_s"])))
+    ]
+    return [_detection(gauge, burst, threshold) for burst in bursts]
+
+
+def _scan(gauge: Gauge, model: Model) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """Each frame's score over all channels, and that of the narrowest contrasts alone."""
+    signals = gauge.signals
+    tails = dict(zip(model.arrays["channels"].tolist(), model.arrays["tails"], strict=True))
+    # A channel that arrived after training is taken to be like the others.
+    usual = np.median(model.arrays["tails"], axis=0) if tails else np.ones(2, np.float32)
+    kinds = (np.arange(len(gauge.spans)) >= FLEETING).astype(np.intp)
+    best, second, lasting, sharp = np.zeros((4, signals.length), np.float32)
+    for rows in rows_by_pmu(signals, watched_rows(signals)).values():
+        raised = np.array([tails.get(signals.channels[row].key, usual)[kinds] for row in rows])
+        scores = gauge.scores(rows)
+        scores /= raised[:, :, None]
+        scores = scores.max(axis=0)
+        fleeting = scores[:FLEETING].max(axis=0)
+        np.maximum(second, np.minimum(best, fleeting), out=second)
+        np.maximum(best, fleeting, out=best)
+        np.maximum(lasting, scores[FLEETING:].max(axis=0), out=lasting)
+        np.maximum(sharp, scores[: FLEETING + 1].max(axis=0), out=sharp)
+    spikes = np.maximum(best / _LONE_SPIKE, np.minimum(best, second / _SECOND_PMU))
+    return np.maximum(lasting, spikes), sharp
+
+
+def _near_misses(signals: Recording) -> Iterator[tuple[str, NDArray[np.float64]]]:
+    """By channel: quiet seconds with a fleeting near miss, with a lasting one, and in all."""
+    gauge = Gauge.of(signals)
+    tiles = signals.length // gauge.tile
+    groups = rows_by_pmu(signals, watched_rows(signals)).values()
+    if tiles < 10 or not groups:
+        return
+    peaks = np.concatenate([_tile_peaks(gauge, rows, tiles) for rows in groups])
+    threshold = _DEFAULTS["threshold"]
+    events = peaks[:, 1].max(axis=0) > _CLEAR_EVENT * threshold
+    quiet = np.convolve(events, np.ones(5))[1 : tiles + 1] == 0
+    if quiet.mean() < 0.3:
+        # What happens all the time is this source's ambient.
+        quiet[:] = True
+    for row, peak in zip((row for rows in groups for row in rows), peaks[:, :, quiet], strict=True):
+        missed = np.count_nonzero(peak > _NEAR_MISS, axis=1)
+        yield signals.channels[row].key, np.r_[missed, np.count_nonzero(peak[0])]
+
+
+def _tile_peaks(gauge: Gauge, rows: list[int], tiles: int) -> NDArray[np.float32]:
+    """The highest fleeting and lasting score in each tile, (rows, 2, tiles)."""
+    scores = gauge.scores(rows)[:, :, : tiles * gauge.tile]
+    kinds = np.stack([scores[:, :FLEETING].max(axis=1), scores[:, FLEETING:].max(axis=1)], axis=1)
+    peaks: NDArray[np.float32] = kinds.reshape(len(rows), 2, tiles, -1).max(axis=3)
+    return peaks
+
+
+def _detection(gauge: Gauge, burst: _Burst, threshold: float) -> Detection:
+    signals = gauge.signals
+    last = signals.start + burst.last
+    change = examine(gauge, signals.start + burst.first, last)
+    order = np.argsort(-change.strengths, kind="stable")
+    count = max(1, np.count_nonzero(change.strengths >= SIGNIFICANT))
+    channels = tuple(signals.channels[row] for row in order[:count])
+    return Detection("transient", change.onset, change.stop, burst.peak, threshold, channels)
