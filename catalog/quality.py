@@ -25,7 +25,7 @@ def record_coverage(db: Session, offered: range, windows: Sequence[Window]) -> N
     for window in windows:
         first, valid = window.first_frame, ~np.isnan(window.values)
         whole = f"[{first},{first + WINDOW_FRAMES})"
-        for row, complete in enumerate(valid.all(axis=1).tolist()):
+        for row, complete in enumerate(np.atleast_1d(valid.all(axis=1)).tolist()):
             if complete:
                 present[row].append(whole)
                 continue

@@ -35,7 +35,7 @@ class Merger:
                 rewritten.append(
                     whole if rows.all() else Window(part.first_frame, ids[rows], values[rows])
                 )
-                self.changed.append(_span(part.first_frame, changes.any(axis=0)))
+                self.changed.append(_span(part.first_frame, changes))
         windows.remove(db, grid, [window for window in rewritten if window.first_frame in held])
         if rewritten:
             windows.write(db, grid, rewritten)
@@ -70,5 +70,6 @@ class Merger:
 
 
 def _span(first_frame: int, marked: NDArray[np.bool_]) -> range:
-    at = np.flatnonzero(marked)
+    """From the first to the last frame that is marked in any row."""
+    at = np.flatnonzero(np.atleast_2d(marked).any(axis=0))
     return range(first_frame + int(at[0]), first_frame + int(at[-1]) + 1)

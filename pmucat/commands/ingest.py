@@ -1,5 +1,6 @@
 """Commands that take files in, and that list and remove sources."""
 
+import re
 from fractions import Fraction
 from pathlib import Path
 from typing import Annotated
@@ -18,11 +19,12 @@ _RATES = (Fraction(1, 3600), 10_000)
 
 
 def _rate(text: str | None) -> Fraction | None:
-    try:
-        if text is None or _RATES[0] <= float(Fraction(text[:40])) <= _RATES[1]:
-            return None if text is None else Fraction(text)
-    except (ValueError, ZeroDivisionError, OverflowError):
-        pass
+    if text is None:
+        return None
+    if re.fullmatch(r"\d{1,9}(\.\d{0,15}|/[1-9]\d{0,8})?|\.\d{1,15}", text):
+        rate = Fraction(text)
+        if _RATES[0] <= rate <= _RATES[1]:
+            return rate
     raise InputError(f"--rate {text} is not a frame rate. Give frames a second, such as 30.")
 
 
