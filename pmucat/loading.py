@@ -8,7 +8,7 @@ from pathlib import Path
 from catalog import readers, sources
 from catalog.errors import InputError
 from catalog.ingest import Stored, store
-from catalog.readers import NotARecordingError, map_file
+from catalog.readers import NotARecordingError
 from catalog.readers.reading import Column, Reading, ReadOptions
 from catalog.recording import to_datetime
 from pmucat import terminal
@@ -53,6 +53,8 @@ def preview(paths: Sequence[Path], options: ReadOptions, write_map: Path | None)
 
     _each_file(paths, take)
     if write_map:
+        from catalog.readers import map_file
+
         map_file.write_map(list(columns.values()), write_map)
         terminal.say(f"Wrote {write_map}. Correct it, and give it with --map.")
     terminal.say("Nothing was stored.")
