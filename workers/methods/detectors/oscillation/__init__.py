@@ -78,6 +78,6 @@ def _samples(
     for stretch, own in zip(stretches, rows, strict=True):
         levels = stretch.values[own]
         levels[np.array(own) < 0] = np.nan
-        for scale, power in enumerate(spectra.powers(Changes.of(levels), count)):
+        for scale, power in enumerate(spectra.powers(Changes.of(levels), range(count))):
             samples[scale].append(ambient.sample(power, stretch.length / total))
     return [np.concatenate(parts, axis=1) for parts in samples if parts]

@@ -14,7 +14,8 @@ FLANK = np.array([3, 4])
 #: Power over the higher flank's. A step gives 1, and n evenly spaced steps at most n.
 PROMINENCE = 10.0
 #: Two window lengths on each side show how noisy a moment is; one transient fills too few of them.
-NEARBY_WINDOWS = 8
+NEARBY_WINDOWS = np.arange(-8, 9, 2)
+NEARBY_BINS = np.r_[-8:-2, 3:9]
 
 
 def prominence(
@@ -37,12 +38,11 @@ def unrest(
     bins: NDArray[np.int64],
 ) -> NDArray[np.float32]:
     """How many times the ambient's power the noise around each cell has, at least 1."""
-    steps = np.arange(-NEARBY_WINDOWS, NEARBY_WINDOWS + 1, 2)
-    nearby = (windows[:, None] + steps).clip(0, power.shape[1] - 1)
-    band = (bins[:, None] + np.r_[-8:-2, 3:9]).clip(2, BINS - 2)
+    nearby = (windows[:, None] + NEARBY_WINDOWS).clip(0, power.shape[1] - 1)
+    band = (bins[:, None] + NEARBY_BINS).clip(2, BINS - 2)
     ratios = power[rows[:, None, None], nearby[:, :, None], band[:, None]]
     ratios /= ambient[rows[:, None], band][:, None]
-    medians = row_medians(ratios.reshape(len(rows), steps.size * band.shape[1]))
+    medians = row_medians(ratios.reshape(len(rows), NEARBY_WINDOWS.size * NEARBY_BINS.size))
     return np.fmax(medians / np.float32(np.log(2)), np.float32(1))
 
 
@@ -55,8 +55,13 @@ def find(
     limit[:, (LAST_WHOLE_BIN - FLANK[-1] if scale else BINS - 2) + 1 :] = np.inf
     flat = power.reshape(-1)
     cells = np.flatnonzero(power > limit[:, None])
+    if len(cells) == 0:
+        return np.empty(0, PEAK)
     cells = cells[(flat[cells] >= flat[cells - 1]) & (flat[cells] >= flat[cells + 1])]
     cells = cells[prominence(power.reshape(-1, BINS), *np.divmod(cells, BINS)) >= PROMINENCE]
+    rows, windows, bins = np.unravel_index(cells, power.shape)
+    order = np.argsort(-flat[cells] / ambient[rows, bins], kind="stable")
+    cells = cells[order[np.unique((windows * BINS + bins)[order], return_index=True)[1]]]
     rows, windows, bins = np.unravel_index(cells, power.shape)
     noise = ambient[rows, bins] * unrest(power, ambient, rows, windows, bins)
 

@@ -48,7 +48,7 @@ def oscillations(
     usual, found = [], []
     for batch in batches(len(rows), signals.length):
         changes = Changes.of(signals.values[rows[batch]])
-        powers = spectra.powers(changes, learned.shape[1])
+        powers = spectra.powers(changes, range(learned.shape[1]))
         usual.append(np.maximum(ambient.adapt(learned[batch], powers), _rounding(changes, powers)))
         for scale, power in enumerate(powers):
             found.append(peaks.find(power, usual[-1][:, scale], scale, threshold))
@@ -78,7 +78,7 @@ def _followed(search: Search, waiting: NDArray[np.void]) -> Iterator[Detection]:
             return
         row, scale, window, at_bin, score = waiting[0].item()
         changes = Changes.of(search.signals.values[[search.rows[row]]])
-        power = spectra.powers(changes, scale + 1)[scale][0]
+        power = spectra.powers(changes, range(scale, scale + 1))[0][0]
         view = tracks.View(changes, scale, power, search.usual[row, scale], rate)
         windows, bins = tracks.ridge(view, window, at_bin)
         track = tracks.measure(view, windows, bins, window)

@@ -22,6 +22,7 @@ FIRST_BIN = 5
 #: Above this bin a halved signal is tapered away, to keep it short in time and free of aliases.
 LAST_WHOLE_BIN = 26
 SLOWEST_HZ = 0.1
+WINDOWS_A_TILE = 800
 
 #: Up to this many frames in a row are bridged as if they had come; more are a gap.
 BRIDGED_FRAMES = 3
@@ -29,16 +30,15 @@ BRIDGED_FRAMES = 3
 MOST_IN_GAPS = 0.25
 
 
-def _basis() -> NDArray[np.float32]:
-    """(WINDOW, 2 * BINS): windowed cosines, then sines, all blind to a steady slope."""
+def _basis(wave: np.ufunc) -> NDArray[np.float32]:
+    """(WINDOW, BINS): windowed cosines or sines, blind to a steady slope."""
     window = hann(WINDOW)[:, None]
-    angles = 2 * np.pi * np.outer(np.arange(WINDOW), np.arange(BINS)) / WINDOW
-    waves = np.hstack([np.cos(angles), np.sin(angles)])
+    waves = wave(2 * np.pi * np.outer(np.arange(WINDOW), np.arange(BINS)) / WINDOW)
     waves -= window.T @ waves / window.sum()
     return np.asarray(window * waves / np.linalg.norm(window), np.float32)
 
 
-_BASIS = _basis()
+_COSINES, _SINES = _basis(np.cos), _basis(np.sin)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,26 +70,39 @@ def scales(rate: float) -> int:
     return 1 + max(0, math.ceil(math.log2(FIRST_BIN / SLOWEST_HZ * rate / WINDOW)))
 
 
-def powers(changes: Changes, count: int) -> list[NDArray[np.float32]]:
-    """(channels, windows, BINS) for each of the first `count` scales that holds a window.
+def powers(changes: Changes, wanted: range) -> list[NDArray[np.float32]]:
+    """(channels, windows, BINS) for each of the wanted scales that holds a window.
 
     White changes give their variance at every scale. A window in a gap is NaN.
     """
-    frames = changes.values.shape[1]
-    count = min(count, (frames // WINDOW).bit_length())
-    if count == 0:
-        return []
-    size = _padded(frames, count)
-    spectrum = np.fft.rfft(changes.values, size)
+    rows, frames = changes.values.shape
+    wanted = range(wanted.start, min(wanted.stop, (frames // WINDOW).bit_length()))
+    padded = np.zeros((rows, _padded(frames, wanted.stop)), np.float32)
+    padded[:, :frames] = changes.values
+    # With any other norm, NumPy works in double precision, at a third of the speed.
+    spectrum = np.fft.rfft(padded, norm="ortho")
+    broken = np.flatnonzero(changes.gaps.any(axis=1))
     result = []
-    for scale in range(count):
+    for scale in wanted:
         series = _halved(spectrum, scale)[:, : frames >> scale] if scale else changes.values
-        windows = sliding_window_view(series, WINDOW, axis=1)[:, ::HOP]
-        parts = np.square(windows.reshape(-1, WINDOW).copy() @ _BASIS)
-        power = (parts[:, :BINS] + parts[:, BINS:]).reshape(len(series), -1, BINS)
-        _blank_gaps(power, changes.gaps, scale)
+        power = _power(sliding_window_view(series, WINDOW, axis=1)[:, ::HOP])
+        for row in broken:
+            power[row, _in_gaps(changes.gaps[row], scale, power.shape[1])] = np.nan
         result.append(power)
     return result
+
+
+def _power(windows: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Of (channels, windows, WINDOW), a few channels at a time so that they stay in the cache."""
+    power = np.empty((*windows.shape[:2], BINS), np.float32)
+    step = max(1, WINDOWS_A_TILE // windows.shape[1])
+    for low in range(0, len(windows), step):
+        tile = np.ascontiguousarray(windows[low : low + step]).reshape(-1, WINDOW)
+        real, imaginary = power[low : low + step].reshape(-1, BINS), tile @ _SINES
+        np.matmul(tile, _COSINES, out=real)
+        real *= real
+        real += np.square(imaginary, out=imaginary)
+    return power
 
 
 def _padded(frames: int, count: int) -> int:
@@ -101,14 +114,12 @@ def _padded(frames: int, count: int) -> int:
 def _halved(spectrum: NDArray[np.complexfloating], scale: int) -> NDArray[np.float32]:
     last = (spectrum.shape[1] - 1) >> scale
     beyond = (np.linspace(0, BINS - 1, last + 1) - LAST_WHOLE_BIN) / (BINS - 1 - LAST_WHOLE_BIN)
-    taper = np.cos(np.pi / 2 * beyond.clip(0)) ** 2 / math.sqrt(1 << scale)
-    return np.asarray(np.fft.irfft(spectrum[:, : last + 1] * taper.astype(np.float32)), np.float32)
+    taper = (np.cos(np.pi / 2 * beyond.clip(0)) ** 2).astype(np.float32)
+    return np.asarray(np.fft.irfft(spectrum[:, : last + 1] * taper, norm="ortho"), np.float32)
 
 
-def _blank_gaps(power: NDArray[np.float32], gaps: NDArray[np.bool_], scale: int) -> None:
-    rows = np.flatnonzero(gaps.any(axis=1))
-    hops = power.shape[1] + WINDOW // HOP - 1
-    lost = gaps[rows, : hops * (HOP << scale)].reshape(len(rows), hops, HOP << scale).sum(axis=2)
-    in_window = sliding_window_view(lost, WINDOW // HOP, axis=1).sum(axis=2)
-    channels, windows = np.nonzero(in_window > MOST_IN_GAPS * (WINDOW << scale))
-    power[rows[channels], windows] = np.nan
+def _in_gaps(gaps: NDArray[np.bool_], scale: int, windows: int) -> NDArray[np.bool_]:
+    """Which windows of a channel with these (frames,) gaps have no spectrum."""
+    lost, starts = np.flatnonzero(gaps), np.arange(windows) * HOP << scale
+    inside = np.searchsorted(lost, starts + (WINDOW << scale)) - np.searchsorted(lost, starts)
+    return inside > MOST_IN_GAPS * (WINDOW << scale)

@@ -57,13 +57,13 @@ class Track:
 def ridge(view: View, window: int, at_bin: int) -> tuple[range, NDArray[np.int64]]:
     """The windows around a peak's that it lasts through, and its bin in every window."""
     near = np.arange(max(at_bin - 1, FIRST_BIN), min(at_bin + 2, BINS - 1))
-    windows = np.arange(len(view.power))
     bins = near[np.argmax(view.power[:, near], axis=1)]
-    noise = view.ambient[bins] * peaks.unrest(
-        view.power[None], view.ambient[None], 0 * windows, windows, bins
-    )
-    held = view.power[windows, bins] > HOLD * noise
-    held &= peaks.prominence(view.power, windows, bins) > HOLD_PROMINENCE
+    ratios = view.power[np.arange(len(bins)), bins] / view.ambient[bins]
+    loud = np.flatnonzero(ratios > HOLD)
+    loud = loud[peaks.prominence(view.power, loud, bins[loud]) > HOLD_PROMINENCE]
+    unrest = peaks.unrest(view.power[None], view.ambient[None], 0 * loud, loud, bins[loud])
+    held = np.zeros(len(bins), bool)
+    held[loud] = ratios[loud] > HOLD * unrest
     held[window] = True
     bridged = held.copy()
     for start, stop in runs(np.isnan(view.power[:, at_bin])):
@@ -82,14 +82,14 @@ def measure(view: View, windows: range, bins: NDArray[np.int64], peak: int) -> T
     last = frames - view.centre(windows[-1])
     stop = frames - _edge(view, values[::-1], gaps[::-1], last, windows[-outer:], bins)
     cycle = view.length / at_bin
-    onset = _jump(values, onset, round(cycle))
-    mode = modes.estimate(values[onset + 1 : max(stop, 0)], view.rate, view.rate / cycle)
+    onset, free = _jumps(values, onset, round(cycle))
+    mode = modes.estimate(values[free : max(stop, 0)], view.rate, view.rate / cycle)
     if mode is None or abs(mode.damping_ratio) > MOST_DAMPING:
         return None
     turn = mode.frequency_hz / view.rate
     if abs(turn * view.length - at_bin) > 1.5 or (stop - onset) * turn < FEWEST_CYCLES:
         return None
-    low = max(onset + 1, min(view.centre(peak) - view.length // 2, stop - view.length))
+    low = max(free, min(view.centre(peak) - view.length // 2, stop - view.length))
     swings = _swings(values[low : min(stop, low + view.length)], turn, view.ambient[at_bin])
     return Track(onset, stop, mode) if swings >= FEWEST_SWINGS else None
 
@@ -149,11 +149,15 @@ def _from_gap(gaps: NDArray[np.bool_], onset: int, reach: int) -> int:
     return low + int(lost[-1]) + 1 if len(lost) else (onset if low else 0)
 
 
-def _jump(values: NDArray[np.float32], onset: int, cycle: int) -> int:
-    """The step within a cycle of `onset`, if there is one."""
+def _jumps(values: NDArray[np.float32], onset: int, cycle: int) -> tuple[int, int]:
+    """The first step near `onset` and the frame after the last, as of a fault and its clearing.
+
+    Both are `onset` where there is none.
+    """
     low = max(onset - cycle // 2, 0)
     sizes = np.abs(values[low : onset + 3 * cycle])
     if onset == 0 or len(sizes) == 0:
-        return onset
-    jumps = np.flatnonzero(sizes[: onset + cycle - low] > JUMP * np.quantile(sizes, 0.6))
-    return low + int(jumps[0]) if len(jumps) else onset
+        return onset, onset
+    usual = np.sort(sizes)[int(0.6 * len(sizes))]
+    jumps = low + np.flatnonzero(sizes[: onset + cycle - low] > JUMP * usual)
+    return (int(jumps[0]), int(jumps[-1]) + 1) if len(jumps) else (onset, onset)
