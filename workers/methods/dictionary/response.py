@@ -43,7 +43,10 @@ _RESIDUAL_PHASES = ("N", "negative", "zero")
 #: A voltage less than this many times its noise is that of a dead terminal.
 _LIVE = 30.0
 #: The level is the mean over this span before the onset: short, since the ambient drifts.
-_LEVEL_S = 0.4
+_LEVEL_S = 0.5
+#: The share of the common frequency's drift before the onset that is taken to go on. It is as
+#: large as a load change's effect, but it swings, so all of it would be too much.
+_DRIFT_LASTING = 0.5
 #: A row is left out when it has less than this share of the window.
 _LEAST_PRESENT = 0.5
 #: The true onset is sought this far on each side of the given one.
@@ -107,6 +110,8 @@ def cut(signature: Signature, rate: float, frames: int, *, align: bool = True) -
         late = _first_jump(values[:, before - 1 : before + 2 * reach + 1], noise, reach)
     level = _mean(values[:, late : late + before])
     changes = values[:, late + before : late + before + after] - level[:, None]
+    frequency = layout.kinds == Kind.FREQUENCY
+    changes[frequency] -= _drift(values[frequency, late : late + before], after)
     voltage = layout.kinds == Kind.VOLTAGE
     present = np.isfinite(changes).sum(axis=1)
     usable = (present >= _LEAST_PRESENT * after) & (~voltage | (level > _LIVE * noise))
@@ -166,6 +171,17 @@ def _first_jump(values: Matrix, noise: Matrix, given: int) -> int:
     least = max(_CLEAR_JUMP * np.sqrt(2 * len(values)), _FIRST_JUMP * energy.max())
     clear = np.flatnonzero(energy > least)
     return int(clear[0]) if len(clear) else given
+
+
+def _drift(before: Matrix, frames: int) -> Matrix:
+    """How far the rows' common trend carries them from their level, in each of the next frames."""
+    whole = before[np.isfinite(before).all(axis=1)]
+    length = before.shape[1]
+    if length < 2 or not len(whole):
+        return np.zeros(frames)
+    times = np.arange(length + frames) - (length - 1) / 2
+    slopes = np.sort(whole @ times[:length]) / (times[:length] @ times[:length])
+    return np.asarray(_DRIFT_LASTING * slopes[len(slopes) // 2] * times[length:])
 
 
 def _mean(values: Matrix) -> Matrix:
