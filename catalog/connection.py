@@ -47,8 +47,8 @@ def settings(url: str) -> dict[str, str]:
     if not parts or spilled or not re.fullmatch(r"[\d,]*", parts.get("port", "")):
         raise ServiceError(
             "The database URL cannot be read. Set PMUCAT_DATABASE_URL to "
-            "postgresql://USER:PASSWORD@HOST:PORT/DATABASE, and percent-encode any @ / ? % "
-            "or space in the password."
+            "postgresql://USER:PASSWORD@HOST:PORT/DATABASE, and percent-encode any @ / ? or % "
+            "in the password."
         )
     return parts
 

@@ -6,7 +6,9 @@ import pkgutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import cast
 
+from psycopg2.extensions import cursor as Cursor  # noqa: N812
 from sqlalchemy import Engine, create_engine
 from sqlalchemy.orm import Session
 
@@ -57,3 +59,8 @@ def dedicated_session(url: str) -> Iterator[Session]:
                 db.commit()
         finally:
             link.invalidate()
+
+
+def cursor(db: Session) -> Cursor:
+    """The driver's own cursor, in the session's transaction."""
+    return cast(Cursor, db.connection().connection.cursor())

@@ -12,7 +12,9 @@ _LONGEST_S = 200 * _SECONDS["y"]
 
 
 def parse_span(written: str) -> timedelta:
-    if re.fullmatch(f"(?:{_PART})+", text := written.strip().lower()):
+    text = written.strip().lower()
+    # 6M may mean months, and taking it for minutes would have retention drop half a year.
+    if re.fullmatch(f"(?:{_PART})+", text) and not re.search(r"M(?![A-Za-z])", written):
         seconds = sum(float(count) * _SECONDS[unit[0]] for count, unit in re.findall(_PART, text))
         if 1 <= seconds <= _LONGEST_S:
             return timedelta(seconds=seconds)

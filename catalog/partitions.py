@@ -1,13 +1,17 @@
-"""Daily partitions of the raw windows, on plain PostgreSQL. A hypertable makes its own chunks."""
+"""The raw windows, day by day: partitions on plain PostgreSQL, chunks on a hypertable."""
 
 from datetime import UTC, date, datetime, time, timedelta
 
 from sqlalchemy import text
 from sqlalchemy.orm import Session
 
-_DAY = timedelta(days=1)
+DAY = timedelta(days=1)
 #: The two-key advisory lock under which a partition is made.
 _CREATION_LOCK = 0x504D55, 1
+_PARTITIONS = """
+    SELECT relname FROM pg_inherits JOIN pg_class ON oid = inhrelid
+    WHERE inhparent = 'raw_windows'::regclass
+"""
 
 
 def is_hypertable(db: Session) -> bool:
@@ -16,12 +20,37 @@ def is_hypertable(db: Session) -> bool:
     return bool(kind != "p")
 
 
-def name(day: date) -> str:
+def _name(day: date) -> str:
     return f"raw_windows_{day.isoformat().replace('-', '')}"
 
 
 def midnight(day: date) -> datetime:
     return datetime.combine(day, time(), UTC)
+
+
+def days(db: Session) -> list[date]:
+    """The days that have a partition or a chunk, in order."""
+    if is_hypertable(db):
+        query = text("""
+            SELECT DISTINCT generate_series(date_trunc('day', range_start),
+                range_end - interval '1 microsecond', interval '1 day')::date
+            FROM timescaledb_information.chunks
+            WHERE hypertable_name = 'raw_windows' AND hypertable_schema = current_schema()
+        """)
+        return sorted(db.scalars(query))
+    names = db.scalars(text(_PARTITIONS))
+    return sorted(date.fromisoformat(name.rpartition("_")[2]) for name in names)
+
+
+def drop(db: Session, day: date) -> None:
+    """Drop a day's windows, of every source, as files rather than row by row."""
+    if is_hypertable(db):
+        db.execute(
+            text("SELECT drop_chunks('raw_windows', newer_than => :start, older_than => :stop)"),
+            {"start": midnight(day), "stop": midnight(day + DAY)},
+        )
+    else:
+        db.execute(text(f"DROP TABLE IF EXISTS {_name(day)}"))
 
 
 def ensure(db: Session, first: datetime, last: datetime) -> None:
@@ -35,16 +64,12 @@ def ensure(db: Session, first: datetime, last: datetime) -> None:
         if not _exists(db, day):
             _create(db, day)
         # Taking a new lock is also what makes an open transaction notice the new partition.
-        db.execute(text(f"LOCK TABLE {name(day)} IN ROW EXCLUSIVE MODE"))
-        day += _DAY
+        db.execute(text(f"LOCK TABLE {_name(day)} IN ROW EXCLUSIVE MODE"))
+        day += DAY
 
 
 def _exists(db: Session, day: date) -> bool:
-    query = text("""
-        SELECT true FROM pg_inherits JOIN pg_class ON oid = inhrelid
-        WHERE inhparent = 'raw_windows'::regclass AND relname = :name
-    """)
-    return bool(db.scalar(query, {"name": name(day)}))
+    return bool(db.scalar(text(f"{_PARTITIONS} AND relname = :name"), {"name": _name(day)}))
 
 
 def _create(db: Session, day: date) -> None:
@@ -56,11 +81,11 @@ def _create(db: Session, day: date) -> None:
         other.execute(text("SELECT pg_advisory_xact_lock({}, {})".format(*_CREATION_LOCK)))
         if _exists(other, day):
             return
-        other.execute(text(f"CREATE TABLE {name(day)} (LIKE raw_windows INCLUDING ALL)"))
+        other.execute(text(f"CREATE TABLE {_name(day)} (LIKE raw_windows INCLUDING ALL)"))
         other.execute(
             text(
-                f"ALTER TABLE raw_windows ATTACH PARTITION {name(day)} "
+                f"ALTER TABLE raw_windows ATTACH PARTITION {_name(day)} "
                 "FOR VALUES FROM (:start) TO (:stop)"
             ),
-            {"start": midnight(day).isoformat(), "stop": midnight(day + _DAY).isoformat()},
+            {"start": midnight(day).isoformat(), "stop": midnight(day + DAY).isoformat()},
         )

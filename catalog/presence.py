@@ -4,13 +4,15 @@ The server forgets a connection as soon as its process dies, so there is no list
 """
 
 import os
+import re
 import socket
 from dataclasses import dataclass
 
 from sqlalchemy import func, select, text
 from sqlalchemy.orm import Session
 
-_PREFIX = "pmucat serving"
+_PREFIX = "pmucat on"
+_HOST_LENGTH = 32
 #: A process that has been silent for this long hangs, and the server drops its connection.
 _SILENCE = "45s"
 #: The duty of a scheduler. A worker's duty is the name of its queue.
@@ -25,7 +27,16 @@ class Member:
 
 
 def own_name() -> str:
-    return f"{os.getpid()}@{socket.gethostname()}"
+    return f"{os.getpid()}@{_host()}"
+
+
+def is_here(name: str) -> bool:
+    return name.partition("@")[2] == _host()
+
+
+def _host() -> str:
+    """Short and plain enough for a connection's name, which keeps 63 ASCII characters."""
+    return re.sub(r"[^!-~]", "_", socket.gethostname())[-_HOST_LENGTH:]
 
 
 def announce(db: Session, duty: str, processes: int = 1) -> None:

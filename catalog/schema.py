@@ -3,6 +3,7 @@
 from contextlib import closing
 from pathlib import Path
 
+import psycopg2
 from psycopg2 import errors
 from psycopg2.extensions import cursor as Cursor  # noqa: N812
 
@@ -16,6 +17,7 @@ _TABLE_LOCK_TIMEOUT = "30s"
 #: The two-key advisory lock that migrations hold.
 _MIGRATION_LOCK = 0x504D55, 0
 
+_NAME_TAKEN = errors.DuplicateTable, errors.DuplicateSchema
 _FOLDER = Path(migrations.__file__).parent
 
 
@@ -33,8 +35,9 @@ def stored_revision(cursor: Cursor) -> str | None:
     return revision
 
 
-def is_current(url: str) -> bool:
-    """Whether there is nothing to migrate. Refuses a server too old and a catalog too new."""
+def checked_revision(url: str) -> str | None:
+    """None for an empty database. Refuses a server too old and a catalog too new."""
+    known = revisions()
     with (
         connection.explained(),
         closing(connection.connect(url)) as link,
@@ -47,8 +50,7 @@ def is_current(url: str) -> bool:
         try:
             stored = stored_revision(cursor)
         except errors.InsufficientPrivilege:
-            return True  # a reporting role, which could not migrate either
-    known = revisions()
+            return known[-1]  # a reporting role, which could not migrate either
     if stored is not None and stored not in known:
         raise ServiceError(
             f"The database {connection.describe(url)} has schema version {stored}, and this "
@@ -56,50 +58,57 @@ def is_current(url: str) -> bool:
             "with `pip install --upgrade pmu-catalog`. If it belongs to another program, give "
             "pmucat a database of its own."
         )
-    return stored == known[-1]
+    return stored
 
 
-def enable_timescale(cursor: Cursor) -> bool:
-    """Create the extension where the server has it loaded and this role may. Is it there now?"""
-    # Only privileged roles may read shared_preload_libraries; the loader's own setting is public.
-    cursor.execute("""
-        SELECT EXISTS (SELECT FROM pg_available_extensions WHERE name = 'timescaledb')
-            AND current_setting('timescaledb.disable_load', true) IS NOT NULL
-    """)
-    if cursor.fetchone() == (True,):
-        cursor.execute("""
-            DO $$ BEGIN CREATE EXTENSION IF NOT EXISTS timescaledb;
-            EXCEPTION WHEN insufficient_privilege THEN NULL; END $$
-        """)
-    cursor.execute("SELECT FROM pg_extension WHERE extname = 'timescaledb'")
-    return cursor.rowcount > 0
+def enable_timescale(url: str) -> bool:
+    """Create the extension if the server has it and this role may. Is it there now?
+
+    This takes a connection of its own, since a server that has the extension installed but not
+    preloaded answers by closing the connection.
+    """
+    with closing(connection.connect(url)) as link, link.cursor() as cursor:
+        link.autocommit = True
+        try:
+            cursor.execute("SELECT FROM pg_available_extensions WHERE name = 'timescaledb'")
+            if available := cursor.rowcount > 0:
+                cursor.execute("CREATE EXTENSION IF NOT EXISTS timescaledb")
+        except errors.UniqueViolation:
+            return True  # another process was quicker
+        except psycopg2.Error:
+            return False
+    return available
 
 
 def upgrade(url: str, revision: str = "head") -> bool:
-    """Run the outstanding migrations, all or none, one process at a time. Were there any?"""
-    if is_current(url):
+    """Run the outstanding migrations. Were there any?"""
+    if (stored := checked_revision(url)) == revisions()[-1]:
         return False
+    if stored is None:
+        enable_timescale(url)
+    migrate(url, revision)
+    return True
 
+
+def migrate(url: str, revision: str) -> None:
+    """Run the migrations up to `revision`: all or none, and one process at a time."""
     from alembic import command
     from alembic.config import Config
 
     from catalog import database
 
-    with connection.explained(), database.engine(url).begin() as link:
-        cursor: Cursor = link.connection.cursor()  # type: ignore[assignment]
-        cursor.execute("SELECT pg_advisory_xact_lock(%s, %s)", _MIGRATION_LOCK)
-        cursor.execute("SET LOCAL lock_timeout = %s", [_TABLE_LOCK_TIMEOUT])
-        if stored_revision(cursor) is None:
-            enable_timescale(cursor)
+    with connection.explained(), database.dedicated_session(url) as db:
+        link = db.connection()
+        link.exec_driver_sql("SELECT pg_advisory_xact_lock(%s, %s)", _MIGRATION_LOCK)
+        link.exec_driver_sql("SET LOCAL lock_timeout = %s", (_TABLE_LOCK_TIMEOUT,))
         config = Config(attributes={"connection": link})
         config.set_main_option("script_location", str(_FOLDER).replace("%", "%%"))
         try:
             command.upgrade(config, revision)
         except Exception as error:
-            if isinstance(getattr(error, "orig", None), errors.DuplicateTable):
+            if isinstance(getattr(error, "orig", None), _NAME_TAKEN):
                 raise ServiceError(
                     f"The database {connection.describe(url)} is in other use: "
                     f"{connection.first_line(error)}. Give pmucat an empty database."
                 ) from None
             raise
-    return True

@@ -51,7 +51,6 @@ class Watch:
         return self._db
 
     def _require_own_schema(self, db: Session) -> None:
-        stored = schema.stored_revision(db.connection().connection.cursor())  # type: ignore[arg-type]
-        if stored != self._revision:
+        if schema.stored_revision(database.cursor(db)) != self._revision:
             _log.error("Stopping: another version of pmucat has migrated the database")
             raise SystemExit(1)

@@ -4,10 +4,14 @@ from typing import Annotated
 
 import typer
 
+from catalog.durations import parse_span
 from pmucat import terminal
+from pmucat.commands import database, schedule
 from workers.jobs import Queue
 
 app = typer.Typer()
+app.add_typer(database.app)
+app.add_typer(schedule.app, name="schedule")
 
 
 @app.command()
@@ -26,6 +30,34 @@ def down() -> None:
 
     stopped = lifecycle.down()
     terminal.say(f"Stopped: {', '.join(stopped)}." if stopped else "Nothing was running.")
+
+
+@app.command()
+def status(
+    output: schedule.TableOrJson = "table",
+    as_json: Annotated[bool, typer.Option("--json", help="Short for --format json.")] = False,
+    max_lag: Annotated[
+        str, typer.Option(metavar="SPAN", help="Data or a schedule may wait this long.")
+    ] = "1h",
+    here: Annotated[
+        bool, typer.Option("--here", help="Only the servers, and this machine's own processes.")
+    ] = False,
+) -> None:
+    """Show services, workers, backlog, runs and schedules. Exits with 1 unless all is healthy."""
+    from pmucat.services import health
+
+    checks = health.checks(parse_span(max_lag))
+    if here:
+        checks = health.on_this_machine(checks)
+    headings = "kind", "name", "healthy", "state", "detail"
+    if as_json or output == "json":
+        terminal.print_json([{h: getattr(it, h) for h in headings} | it.figures for it in checks])
+    else:
+        rows = [
+            (it.kind, it.name, "yes" if it.healthy else "NO", it.state, it.detail) for it in checks
+        ]
+        terminal.print_table(headings, rows)
+    raise typer.Exit(0 if all(check.healthy for check in checks) else 1)
 
 
 @app.command()

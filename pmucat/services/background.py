@@ -45,8 +45,13 @@ def start_scheduler(home: Home) -> Daemon:
     return _start(_daemon(home, "scheduler"), "beat", "--supervise")
 
 
+def is_up(home: Home) -> bool:
+    """Whether `up` has been run, and `down` has not since."""
+    return _daemon(home, "scheduler").was_started()
+
+
 def every(home: Home, kind: str = "") -> list[Daemon]:
-    """The daemons that were ever started in this home, or those whose name starts with `kind`."""
+    """The daemons that were started and not stopped, or those whose name starts with `kind`."""
     return [Daemon(home, file.stem) for file in sorted(home.root.glob(f"run/{kind}*.pid"))]
 
 

@@ -70,6 +70,10 @@ class Daemon:
             pass
         return None
 
+    def was_started(self) -> bool:
+        """Whether it is meant to be running."""
+        return self._pid_file.exists()
+
     def pid(self) -> int | None:
         """The pid of the main process, if it runs."""
         import psutil
@@ -118,6 +122,7 @@ class Daemon:
                     os.kill(pid, sent)
                 wait_until(lambda: not self.pid(), patience_s)
         self.clear_leftovers()
+        self._pid_file.unlink(missing_ok=True)
         return was_running
 
     def clear_leftovers(self) -> None:

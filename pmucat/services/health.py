@@ -1,0 +1,148 @@
+"""What `status` reports. Looking starts nothing and changes nothing."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+
+from sqlalchemy.orm import Session
+
+from catalog import blocks, connection, database, job_runs, presence, schedules, schema, sources
+from catalog.durations import format_span
+from catalog.errors import ServiceError
+from catalog.partitions import is_hypertable
+from pmucat import services, terminal
+from pmucat.services import background
+from pmucat.services.home import Home
+from pmucat.services.postgres import Postgres
+from pmucat.services.valkey import Valkey
+from workers.app import Broker
+from workers.jobs import JOBS, Queue
+
+_RECENT = timedelta(days=1)
+_START = "Start it with `pmucat up`."
+
+
+@dataclass(frozen=True)
+class Check:
+    """One line of the report. `figures` are its numbers and times, for programs."""
+
+    kind: str
+    name: str
+    healthy: bool
+    state: str
+    detail: str
+    figures: dict[str, object] = field(default_factory=dict)
+
+
+def checks(longest_lag: timedelta) -> list[Check]:
+    try:
+        url = _database_url()
+        with database.session(url) as db:
+            storage = "TimescaleDB" if is_hypertable(db) else "daily partitions"
+            version = database.cursor(db).connection.server_version // 10_000
+            place = connection.describe(url) if services.outside_database_url() else "embedded"
+            found = [
+                Check(
+                    "service", "database", True, "up", f"{place}, PostgreSQL {version}, {storage}"
+                ),
+                _broker(),
+                *_staff(db),
+                *_backlogs(db, longest_lag),
+                *_runs(db),
+                *_schedules(db, longest_lag),
+            ]
+    except ServiceError as error:
+        return [Check("service", "database", False, "down", str(error)), _broker()]
+    return found
+
+
+def _database_url() -> str:
+    if not (url := services.outside_database_url()):
+        if not (embedded := Postgres(Home.chosen())).is_ready():
+            raise ServiceError(f"Embedded, in {embedded.home.root}. {_START}")
+        url = embedded.url()
+    if schema.checked_revision(url) != schema.revisions()[-1]:
+        raise ServiceError("Its schema is missing or old. Run `pmucat db upgrade`.")
+    return url
+
+
+def _broker() -> Check:
+    outside, embedded = services.outside_broker_url(), Valkey(Home.chosen())
+    if not outside and not embedded.is_ready():
+        return Check("service", "broker", False, "down", f"Embedded. {_START}")
+    broker = Broker(outside or embedded.url())
+    try:
+        broker.check()
+    except ServiceError as error:
+        return Check("service", "broker", False, "down", str(error))
+    return Check("service", "broker", True, "up", str(broker) if outside else "embedded")
+
+
+def _staff(db: Session) -> Iterator[Check]:
+    """Without `up`, a missing worker is a fault only if there is none, or work waits for it."""
+    members, is_up = presence.members(db), background.is_up(Home.chosen())
+    unattended = is_up or any(member.duty == presence.SCHEDULER for member in members)
+    needed = {JOBS[run.job].queue for run in job_runs.unfinished(db)}
+    for duty in (presence.SCHEDULER, *Queue):
+        kind = "service" if duty == presence.SCHEDULER else "worker"
+        present = [member for member in members if member.duty == duty]
+        for member in present:
+            detail = member.name + (f", {member.processes} process(es)" if kind == "worker" else "")
+            figures = {"process": member.name, "processes": member.processes}
+            yield Check(kind, str(duty), True, "up", detail, figures)
+        if not present:
+            missed = unattended or duty in needed or (not members and duty == Queue.DETECT)
+            effect = (
+                "Nothing runs unasked." if kind == "service" else "No worker serves this queue."
+            )
+            yield Check(kind, str(duty), not missed, "down", f"{effect} {_START}")
+
+
+def _backlogs(db: Session, longest_lag: timedelta) -> Iterator[Check]:
+    now = datetime.now(UTC)
+    for source in sources.every(db):
+        backlog = blocks.backlog(db, source)
+        lag = max(now - (backlog.waiting_since or now), timedelta())
+        detail = "all is analysed"
+        if backlog.blocks:
+            data = format_span(timedelta(seconds=backlog.seconds))
+            detail = f"{backlog.blocks} block(s), up to {data} of data; lag {format_span(lag)}"
+        if backlog.failed_blocks:
+            detail = f"{backlog.failed_blocks} block(s) failed; {backlog.blocks} wait"
+        figures: dict[str, object] = {
+            "backlog_blocks": backlog.blocks,
+            "backlog_seconds": backlog.seconds,
+            "lag_seconds": lag.total_seconds(),
+            "failed_blocks": backlog.failed_blocks,
+        }
+        state = "waiting" if backlog.blocks else "current"
+        yield Check("backlog", source.name, lag <= longest_lag, state, detail, figures)
+
+
+def _runs(db: Session) -> Iterator[Check]:
+    """A failure that a command has already shown to its user is listed, but is no fault."""
+    for run in (*job_runs.unfinished(db), *job_runs.recent_failures(db, _RECENT)):
+        failed, at = run.status == "failed", run.finished or run.started or run.queued
+        doing = f"{run.doing}, {run.share_done or 0:.0%}" if run.doing else None
+        detail = f"{run.source.name}, {terminal.cell(at)}. {doing or run.error or ''}".strip()
+        figures = {"source": run.source.name, "run_id": run.run_id, "at": at, "error": run.error}
+        healthy = not failed or run.started_by == "command"
+        yield Check("failure" if failed else "run", run.job, healthy, run.status, detail, figures)
+
+
+def _schedules(db: Session, longest_lag: timedelta) -> Iterator[Check]:
+    for schedule in schedules.every(db):
+        due, source = schedules.next_run(db, schedule), schedule.source and schedule.source.name
+        overdue = datetime.now(UTC) - due > longest_lag
+        timing = schedules.Timing.of(schedule)
+        detail = f"{source or 'all sources'}, {timing}, next at {terminal.cell(due)}"
+        state, figures = "overdue" if overdue else "set", {"source": source, "next_run": due}
+        yield Check("schedule", schedule.job, not overdue, state, detail, figures)
+
+
+def on_this_machine(found: list[Check]) -> list[Check]:
+    """What a container's own health depends on: the servers, and its worker or scheduler."""
+    servers = [check for check in found if check.name in ("database", "broker")][:2]
+    own = [check for check in found if presence.is_here(str(check.figures.get("process")))]
+    missing = Check("worker", "here", False, "down", "No worker or scheduler runs on this machine.")
+    return servers + (own or [missing])

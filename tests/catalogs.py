@@ -1,0 +1,34 @@
+"""Small catalogs for the tests of storage and of unattended running."""
+
+from datetime import UTC, datetime
+
+from sqlalchemy import text
+
+from catalog import ingest, sources
+from pmucat.simulation import grid
+
+#: Ten minutes before midnight, so that a quarter of an hour lies in two days.
+LATE_EVENING = datetime(2024, 3, 1, 23, 50, tzinfo=UTC)
+
+
+def small_grid(seconds=900, start=LATE_EVENING):
+    return grid.simulate(seconds, grid.Grid(buses=6, channels=("vp_m", "f")), start=start)
+
+
+def store(db, name, simulation, *, analysed=False):
+    """Commit a simulation's samples. `analysed` only marks them so, and finds no events."""
+    ingest.store(db, name, simulation.reading())
+    source = sources.named(db, name)
+    if analysed:
+        mark = "UPDATE blocks SET analysed_revision = revision WHERE source_id = :id"
+        db.execute(text(mark), {"id": source.source_id})
+    db.commit()
+    return source
+
+
+def report_views(db):
+    """Every row of every view in `report`, and a digest of all samples."""
+    names = db.scalars(text("SELECT viewname FROM pg_views WHERE schemaname = 'report'")).all()
+    rows = {n: sorted(db.scalars(text(f"SELECT v::text FROM report.{n} v"))) for n in names}
+    digest = "SELECT md5(w::text) FROM raw_windows w ORDER BY channel_id, started"
+    return rows | {"samples": db.scalars(text(digest)).all()}
