@@ -1,6 +1,7 @@
 """Storing a block's events so that each keeps its id, and the queries that analysis needs."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 
 import numpy as np
 from sqlalchemy import delete, insert, select, update
@@ -9,6 +10,7 @@ from sqlalchemy.orm import Session
 from catalog import blocks, signatures
 from catalog.findings import FoundEvent
 from catalog.models.events import TRUSTED_ORIGINS, DetectionRow, Event, SignatureRow
+from catalog.models.labels import LogRow
 from catalog.models.measurements import Source
 from catalog.recording import FrameGrid
 
@@ -174,3 +176,8 @@ def mark_catalogued(db: Session, event_ids: Sequence[int]) -> None:
 def latest_ids(db: Session, source: Source, count: int) -> list[int]:
     query = select(Event.event_id).where(Event.source_id == source.source_id)
     return list(db.scalars(query.order_by(Event.onset_frame.desc()).limit(count)))[::-1]
+
+
+def logged_times(db: Session, source: Source) -> list[datetime]:
+    """The times of the source's imported log rows."""
+    return list(db.scalars(select(LogRow.logged_at).filter_by(source_id=source.source_id)))

@@ -4,10 +4,10 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
-from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.orm import Session
 
 from catalog import blocks, detector_models, events, quality, sources, windows
+from catalog.connection import first_line, is_transient
 from catalog.findings import Findings, Model
 from catalog.locks import Lock, hold
 from catalog.models.analysis import Block
@@ -66,11 +66,12 @@ class Worklist:
         try:
             with self._db.begin_nested():
                 self._analyse(block)
-        except (OperationalError, InterfaceError):
-            raise
         except Exception as error:
+            if is_transient(error):
+                raise
             log.exception("The block at %s failed", self._source.grid.time(start))
-            block.attempts, block.error = blocks.MOST_ATTEMPTS, f"{type(error).__name__}: {error}"
+            block.attempts = blocks.MOST_ATTEMPTS
+            block.error = f"{type(error).__name__}: {first_line(error)}"
 
     def _analyse(self, block: Block) -> None:
         db, source, context = self._db, self._source, self._layout.context

@@ -111,6 +111,8 @@ def fit(name: str, training: Training) -> Model | str:
         return detectors.load(name).fit(training)
     except UnsuitedError as error:
         return str(error)
+    except InputError:
+        raise
     except Exception as error:
         log.exception("Fitting %s failed", name)
         return f"fitting it failed ({type(error).__name__}: {error})"
