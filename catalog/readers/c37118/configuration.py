@@ -4,16 +4,19 @@ import struct
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
-from catalog.readers.c37118.frames import OVERHEAD, Kind
+from catalog.readers.c37118.frames import HEADER, OVERHEAD, Kind
 
 POLAR, FLOAT_PHASORS, FLOAT_ANALOGS, FLOAT_FREQUENCY = 1, 2, 4, 8
 #: The phase of each of CFG-3's component codes.
 COMPONENTS = ("zero", "positive", "negative", None, "A", "B", "C", None)
 NAME_BYTES = 16
+#: Leaves room in the catalog's names for a word such as "magnitude".
+_LONGEST_NAME = 200
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,12 @@ class Configuration:
         return np.dtype([("", "V6"), ("soc", ">u4"), ("fracsec", ">u4"), *blocks, ("", "V2")])
 
     @cached_property
+    def status_offsets(self) -> tuple[int, ...]:
+        """Where each station's STAT word starts in a data frame."""
+        sizes = (station.layout.itemsize for station in self.stations[:-1])
+        return tuple(accumulate(sizes, initial=HEADER.size))
+
+    @cached_property
     def frame_bytes(self) -> int:
         return OVERHEAD + sum(station.layout.itemsize for station in self.stations)
 
@@ -100,9 +109,11 @@ class _Fields:
         # What follows a NUL is whatever the device had in its memory.
         raw: bytes = self.take(f"{size}s")[0].lstrip(b"\0").partition(b"\0")[0]
         try:
-            return " ".join(raw.decode().split())
+            text = raw.decode()
         except UnicodeError:
-            return " ".join(raw.decode("latin-1").split())
+            text = raw.decode("latin-1")
+        printable = "".join(each if each.isprintable() else " " for each in text)
+        return " ".join(printable.split())[:_LONGEST_NAME]
 
 
 @lru_cache(maxsize=16)  # devices repeat their configuration, often once a minute

@@ -24,7 +24,10 @@ Names = Mapping[tuple[Sender, Configuration], tuple[str, ...]]
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Reading]:
-    """One reading, of every stream in the file. A first pass finds what they are."""
+    """One reading, of every stream in the file; a first pass finds what they are.
+
+    A file that holds only a configuration gives none: it serves the data files beside it.
+    """
     notes: list[str] = []
     known: dict[Sender, Description] = {}
     scan = Scan(path, known)
@@ -34,9 +37,8 @@ def read(path: Path, options: ReadOptions) -> Iterator[Reading]:
         streams = _streams(scan)
     notes += _losses(scan)
     if not streams:
-        streams = [(sender, each.configuration) for sender, each in scan.descriptions.items()]
-        _require_frames(path, scan)
-        notes.append("This file holds a configuration and no data frames.")
+        _require_configuration(path, scan)
+        return
     rate = _rate(path, {each.rate for _, each in streams}, options, notes)
     names = _pmu_names([stream for stream in streams if stream[1].rate == rate], options.pmu)
     columns = {
@@ -60,7 +62,7 @@ def _batches(scan: Scan, names: Names) -> Iterator[Batch]:
             yield replace(batch, progress=found.progress)
 
 
-def _require_frames(path: Path, scan: Scan) -> None:
+def _require_configuration(path: Path, scan: Scan) -> None:
     if scan.undescribed:
         sender, size = next(iter(scan.undescribed.items()))
         raise InputError(

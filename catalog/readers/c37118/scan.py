@@ -96,8 +96,7 @@ class Scan:
         self.descriptions[sender] = description
         for (flow, idcode), stream in self._streams.items():
             if (flow.sender, idcode) == sender and flow.protocol != origin.protocol:
-                stream.description = description
-                stream.settle()
+                stream.settle(description)
 
     def _collect(self, progress: float) -> Iterator[Found]:
         for (flow, idcode), stream in self._streams.items():

@@ -48,7 +48,7 @@ class Stream:
     def take(self, frame: bytes) -> None:
         kind = kind_of(frame)
         if kind == Kind.DATA:
-            if self.in_doubt or not self._accept(frame):
+            if self.in_doubt or not self._accept(frame, self.description):
                 self._wait(frame)
         elif kind == Kind.CFG3:
             self._take_fragment(frame)
@@ -56,9 +56,12 @@ class Stream:
         elif kind == Kind.CFG2 or (kind == Kind.CFG1 and self.description is None):
             self._configure(kind, [frame], body_of(frame))
 
-    def settle(self) -> None:
-        """Read the frames that wait with the configuration as it now is, or give them up."""
-        self.unreadable += sum(not self._accept(frame) for frame in self.waiting)
+    def settle(self, description: Description | None = None) -> None:
+        """Read the frames that wait by the new configuration, or else the old, or give them up."""
+        old, self.description = self.description, description or self.description
+        for frame in self.waiting:
+            if not (self._accept(frame, self.description) or self._accept(frame, old)):
+                self.unreadable += 1
         self.waiting.clear()
         self._waiting_bytes, self.in_doubt = 0, False
 
@@ -66,8 +69,7 @@ class Stream:
         runs, self._runs = self._runs, []
         return runs
 
-    def _accept(self, frame: bytes) -> bool:
-        description = self.description
+    def _accept(self, frame: bytes, description: Description | None) -> bool:
         if description is None or len(frame) != description.configuration.frame_bytes:
             return False
         if int.from_bytes(frame[11:14]) > description.configuration.time_base:
@@ -102,6 +104,5 @@ class Stream:
         parsed = configuration.parse(kind, idcode_of(frames[0]), body)
         if parsed is None:
             return
-        if self.description is None or parsed != self.description.configuration:
-            self.description = Description(parsed, b"".join(frames))
-        self.settle()
+        same = self.description is not None and parsed == self.description.configuration
+        self.settle(None if same else Description(parsed, b"".join(frames)))

@@ -95,7 +95,7 @@ def _estimated(
     if not line_hz or not 10 <= line_hz <= 500:
         raise InputError(
             f"{path} is a point-on-wave record that gives no line frequency, which its phasors "
-            "need. Give it with --nominal-hz."
+            "need. Give it with --nominal."
         )
     first = next(pieces)
     on_wave = {each.row for each in understood if waves.is_wave(each, first.values[each.row])}
