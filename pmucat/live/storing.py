@@ -1,4 +1,4 @@
-"""Moves what is buffered into the catalog, on a thread of its own, so that receiving never waits."""
+"""Moves what is buffered into the catalog, on its own thread, so that receiving never waits."""
 
 import threading
 from collections.abc import Iterable, Iterator

@@ -70,9 +70,10 @@ def _require_configuration(path: Path, scan: Scan) -> None:
             "frame that describes them. Put a file with that frame in the same folder, or record "
             "the stream from the start of its connection."
         )
-    if not scan.descriptions:
+    from_capture = any(sender.address for sender in scan.descriptions)
+    if not scan.descriptions or from_capture or scan.skipped_bytes:
         raise NotARecordingError(
-            f"{path} holds no C37.118 data or configuration frame with a sound checksum. "
+            f"{path} holds no C37.118 data frame with a sound checksum. "
             "Check that it was recorded from a PMU's side of a stream."
         )
 

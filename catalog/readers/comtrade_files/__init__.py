@@ -30,6 +30,7 @@ from catalog.vocabulary import PER_UNIT, UNITS, Quantity
 _FASTEST_FRAMES = 241.0
 #: As a micro-PMU reports, so that the frames of a short record are not too few.
 _FRAMES_A_CYCLE = 2
+_LOWER_LINE_HZ = 50.0
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Reading]:
@@ -46,15 +47,22 @@ def read(path: Path, options: ReadOptions) -> Iterator[Reading]:
         raise InputError(f"{path} has only unused channels. Export it with its measurements.")
     if any(signal.ratio != 1 for signal in config.analogs):
         notes.append("Secondary values were turned into primary ones by the record's ratios.")
-    line_hz = config.line_hz or options.nominal_hz or 0.0
-    all_pieces = chain([first], pieces)
-    if _is_on_wave(config, understood, first, line_hz):
-        rate, columns, frames = _estimated(path, config, understood, all_pieces, options, notes)
+    if on_wave := _waves(config, understood, first):
+        _require_line_frequency(path, config)
+        usual_rate = Fraction(round(_FRAMES_A_CYCLE * config.line_hz))
+        rate = options.rate or options.source_rate or usual_rate
+        estimator = _estimator(config, understood, on_wave, first, rate)
+        columns = estimator.columns
+        frames = _at_least_one(path, config, estimator.frames(chain([first], pieces)))
+        notes.append(
+            "This is a point-on-wave record. Its waves became RMS phasors by a one-cycle DFT at "
+            f"{config.line_hz:g} Hz, {float(rate):g} frames a second."
+        )
     else:
-        direct = levels(understood, first.values, line_hz)
+        direct = levels(understood, first.values, config.line_hz)
         rate = recorded.frame_rate(path, config, first, options)
-        columns = [level.column for level in direct]
-        frames = recorded.frames(config, rate, direct, all_pieces)
+        columns = tuple(level.column for level in direct)
+        frames = recorded.frames(config, rate, direct, chain([first], pieces))
     named = named_apart(columns)
     yield Reading(path.name, rate, named, _batches(named, frames), notes)
 
@@ -69,56 +77,49 @@ def _as_told(meaning: Meaning, options: ReadOptions) -> Meaning:
     return replace(meaning, channel=told)
 
 
-def _is_on_wave(
-    config: Configuration, understood: Sequence[Meaning], first: Samples, line_hz: float
-) -> bool:
+def _waves(config: Configuration, understood: Sequence[Meaning], first: Samples) -> set[int]:
+    """The rows that hold waves. The rate alone does not tell: relays record four samples a
+    cycle, which is also a PMU's highest rate, and simulators write RMS values far faster."""
+    line_hz = config.line_hz or _LOWER_LINE_HZ
     sampling_hz = recorded.sampling_hz(config, first)
-    if sampling_hz > _FASTEST_FRAMES:
-        return True
-    # Relays record four samples a cycle, which is also a PMU's highest rate.
-    return sampling_hz >= dft.FEWEST_SAMPLES * (line_hz or 50) and any(
-        waves.alternates(first.values[each.row])
-        for each in understood
-        if each.channel.quantity in ANGLE_OF and not each.part and not each.settled
-    )
+    if sampling_hz < dft.FEWEST_SAMPLES * line_hz:
+        return set()
+    rows = waves.rows_of_waves(understood, first, line_hz)
+    electrical = any(e.row in rows and e.channel.quantity in ANGLE_OF for e in understood)
+    return rows if electrical or sampling_hz > _FASTEST_FRAMES else set()
 
 
-def _estimated(
-    path: Path,
-    config: Configuration,
-    understood: Sequence[Meaning],
-    pieces: Iterator[Samples],
-    options: ReadOptions,
-    notes: list[str],
-) -> tuple[Fraction, list[Column], Iterator[Frames]]:
-    line_hz = config.line_hz or options.nominal_hz
-    if not line_hz or not 10 <= line_hz <= 500:
+def _require_line_frequency(path: Path, config: Configuration) -> None:
+    if not config.line_hz:
         raise InputError(
             f"{path} is a point-on-wave record that gives no line frequency, which its phasors "
             "need. Give it with --nominal."
         )
-    first = next(pieces)
-    on_wave = {each.row for each in understood if waves.is_wave(each, first.values[each.row])}
+
+
+def _estimator(
+    config: Configuration,
+    understood: Sequence[Meaning],
+    on_wave: set[int],
+    first: Samples,
+    rate: Fraction,
+) -> waves.Estimator:
     rest = [_unless_battery(each) for each in understood if each.row not in on_wave]
-    rate = options.rate or options.source_rate or Fraction(round(_FRAMES_A_CYCLE * line_hz))
-    estimator = waves.Estimator(
+    return waves.Estimator(
         config,
         [each for each in understood if each.row in on_wave],
-        levels(rest, first.values, line_hz),
-        line_hz,
+        levels(rest, first.values, config.line_hz),
         FrameGrid(rate),
     )
-    frames = estimator.frames(chain([first], pieces))
-    if (first_frames := next(frames, None)) is None:
+
+
+def _at_least_one(path: Path, config: Configuration, frames: Iterator[Frames]) -> Iterator[Frames]:
+    if (first := next(frames, None)) is None:
         raise InputError(
-            f"{path} is a point-on-wave record shorter than one cycle of {line_hz:g} Hz, the "
-            "least that a phasor is computed from. Export a longer record."
+            f"{path} is a point-on-wave record shorter than one cycle of {config.line_hz:g} Hz, "
+            "the least that a phasor is computed from. Export a longer record."
         )
-    notes.append(
-        f"This is a point-on-wave record. Its waves became RMS phasors by a one-cycle DFT at "
-        f"{line_hz:g} Hz, {float(rate):g} frames a second."
-    )
-    return rate, list(estimator.columns), chain([first_frames], frames)
+    return chain([first], frames)
 
 
 def _unless_battery(meaning: Meaning) -> Meaning:

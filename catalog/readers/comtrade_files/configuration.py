@@ -66,7 +66,7 @@ class Configuration:
     revision: int
     analogs: tuple[Signal, ...]
     digitals: tuple[Signal, ...]
-    #: 0 when the record does not say.
+    #: 0 when neither the record nor the user says.
     line_hz: float
     segments: tuple[Segment, ...]
     start_ns: int
@@ -114,7 +114,7 @@ def parse(record: Record, options: ReadOptions, notes: list[str]) -> Configurati
         revision,
         tuple(_analog(channel) for channel in parsed.analog_channels),
         tuple(Signal(each.name, each.ph, each.ccbm) for each in parsed.status_channels),
-        parsed.frequency if 0 < parsed.frequency < math.inf else 0.0,
+        parsed.frequency if 10 <= parsed.frequency <= 500 else options.nominal_hz or 0.0,
         _segments(record.path, parsed.sample_rates),
         _start_ns(record.path, start, revision, _zone(zone, options, notes), options),
         _data_type(record.path, data_type),
@@ -162,7 +162,7 @@ def _channels_and_rates(
         parsed.read(lines)
         if len(timing) != 2 + len(parsed.sample_rates):
             raise ValueError("the lines of rates do not match their count")
-    except ValueError as error:
+    except (ValueError, TypeError) as error:  # the second, when it takes a rate for a date
         line = body[min(lines.taken - 3, dates_at - 1)].strip()
         raise InputError(
             f"{path} has the line {line[:120]!r} where COMTRADE expects another field or number. "

@@ -94,7 +94,7 @@ def understand(config: Configuration, default_pmu: str) -> list[Meaning]:
 
 def _analog(row: int, signal: Signal, pmu: str, named_phase: str | None, annex_h: bool) -> Meaning:
     phase, part = _phase_and_part(signal.phase)
-    if exported := _exported_channel(signal, phase):
+    if exported := _exported_channel(signal):
         return Meaning(row, signal.name, exported, part=part, settled=True)
     pmu, name = _pmu_and_name(signal.name, pmu, annex_h)
     name = name or f"analog {row + 1}"
@@ -111,7 +111,8 @@ def _analog(row: int, signal: Signal, pmu: str, named_phase: str | None, annex_h
 
 
 def _phase_and_part(field: str) -> tuple[str | None, str]:
-    if field.upper() in _PHASE_FIELDS:
+    # Ca is the angle of phase C, and CA lies between two phases.
+    if field.upper() in _PHASE_FIELDS and not re.fullmatch("[A-Z][mari]", field):
         return _PHASE_FIELDS[field.upper()], ""
     stem, part = field[:-1].upper(), field[-1:].lower()
     if part and part in "mari" and (not stem or stem in _PHASE_FIELDS):
@@ -119,11 +120,12 @@ def _phase_and_part(field: str) -> tuple[str | None, str]:
     return None, ""
 
 
-def _exported_channel(signal: Signal, phase: str | None) -> Channel | None:
+def _exported_channel(signal: Signal) -> Channel | None:
     """The channel of a record that `catalog.comtrade_writer` wrote, which spells it out."""
     pmu, _, quantity = signal.circuit.rpartition(" ")
     name = signal.name.removeprefix(f"{pmu}:")
     if pmu and name and name != signal.name and quantity in list(Quantity):
+        phase = _PHASE_FIELDS.get(signal.phase.rstrip("ma"))
         return Channel(pmu, name, Quantity(quantity), phase, signal.unit)
     return None
 
@@ -170,7 +172,7 @@ def _angle_of_partner(meaning: Meaning, meanings: list[Meaning]) -> Meaning:
     if partner is None:
         return meaning
     quantity = ANGLE_OF[partner.channel.quantity]
-    phase = channel.phase or partner.channel.phase
+    phase = partner.channel.phase if partner.part else channel.phase or partner.channel.phase
     return replace(meaning, channel=replace(channel, quantity=quantity, phase=phase))
 
 

@@ -10,8 +10,8 @@ from catalog.errors import InputError
 #: A channel takes under 200 bytes to describe, so this is room for more than any record has.
 MAX_CONFIGURATION_BYTES = 16 << 20
 
-_SECTION = re.compile(r"^[ \t]*---\s*file type:\s*([a-z]+)[^\r\n]*---[ \t]*", re.I | re.M)
-_DATA_SECTION = re.compile(r"---\s*file type:\s*dat\b[^\r\n]*---[ \t]*(\r\n|\n|\r)", re.I)
+_SECTION = re.compile(r"^[ \t]*---\s*file type:\s*([a-z]+)[^\r\n]*---[ \t,]*", re.I | re.M)
+_DATA_SECTION = re.compile(r"---\s*file type:\s*dat\b[^\r\n]*---[ \t,]*(\r\n|\n|\r)", re.I)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",

@@ -16,34 +16,54 @@ from catalog.readers.reading import Column
 from catalog.recording import NS_PER_SECOND, FrameGrid
 from catalog.vocabulary import UNITS, Channel, Quantity
 
-#: Below this share of the record's highest voltage a line is dead, and has no frequency.
+#: Below this share of the record's highest voltage or current, a phase is dead.
 _LIVE_SHARE = 0.1
 #: A frame's frequency needs the cycle before it and the cycle after it.
 _REACH_CYCLES = 1.0
 _NOT_A_WAVE = re.compile(r"rms|mag", re.I)
 
 
-def is_steady(values: NDArray[np.float64]) -> bool:
-    """Whether a signal keeps to one side of zero, as an RMS value or a battery's voltage does."""
-    finite = values[np.isfinite(values)]
-    if not finite.any():
-        return False
-    smaller, larger = sorted((abs(min(finite.min(), 0.0)), max(finite.max(), 0.0)))
-    return bool(smaller <= 0.01 * larger)
+def rows_of_waves(meanings: Sequence[Meaning], first: Samples, line_hz: float) -> set[int]:
+    """The channels that hold instantaneous values, in a record sampled quickly enough to."""
+    open_ones = [each for each in meanings if each.analog and not _is_said_to_be_level(each)]
+    values = {each.row: np.nan_to_num(first.values[each.row]) * each.scale for each in open_ones}
+    electrical = [each for each in open_ones if each.channel.quantity in ANGLE_OF]
+    if np.ptp(first.seconds) < 0.9 / line_hz:
+        return {each.row for each in electrical}  # too short to show what they do
+    kinds = (*ANGLE_OF, Quantity.OTHER)
+    waves = [e for e in open_ones if e.channel.quantity in kinds and _alternates(values[e.row])]
+    if not any(each.channel.quantity in ANGLE_OF for each in waves) and (
+        len(open_ones) < sum(each.analog for each in meanings)
+        or any(values[each.row].any() for each in electrical)
+    ):
+        return set()  # phasors or RMS values, perhaps beside some signal that takes both signs
+    peaks = {
+        kind: max(
+            (np.abs(values[w.row]).max() for w in waves if w.channel.quantity == kind),
+            default=np.inf,
+        )
+        for kind in ANGLE_OF
+    }
+    dead = [
+        each
+        for each in electrical
+        if not values[each.row].any()
+        or (
+            each.channel.phase
+            and np.abs(values[each.row]).max() < _LIVE_SHARE * peaks[each.channel.quantity]
+        )
+    ]
+    return {each.row for each in waves + dead}
 
 
-def alternates(values: NDArray[np.float64]) -> bool:
-    return bool(np.nan_to_num(values).any()) and not is_steady(values)
+def _is_said_to_be_level(meaning: Meaning) -> bool:
+    return bool(meaning.part or meaning.settled or _NOT_A_WAVE.search(meaning.channel.name))
 
 
-def is_wave(meaning: Meaning, first: NDArray[np.float64]) -> bool:
-    """Whether a channel of a quickly sampled record holds instantaneous values."""
-    if meaning.part or meaning.settled or _NOT_A_WAVE.search(meaning.channel.name):
-        return False
-    if meaning.channel.quantity in ANGLE_OF:
-        # A dead phase sits at a small offset, and is still a phase.
-        return meaning.channel.phase is not None or not is_steady(first)
-    return meaning.channel.quantity == Quantity.OTHER and alternates(first)
+def _alternates(values: NDArray[np.float64]) -> bool:
+    """An RMS value or a battery's voltage keeps to one side of zero, but for its noise."""
+    smaller, larger = sorted((-min(values.min(), 0.0), max(values.max(), 0.0)))
+    return bool(smaller > 0.01 * larger)
 
 
 class Estimator:
@@ -54,17 +74,16 @@ class Estimator:
         config: Configuration,
         waves: Sequence[Meaning],
         levels: Sequence[Level],
-        line_hz: float,
         grid: FrameGrid,
     ) -> None:
-        self._line_hz, self._grid, self._levels = line_hz, grid, levels
+        self._line_hz, self._grid, self._levels = config.line_hz, grid, levels
         # Time counts from the top of a second, so that angles agree with every PMU's.
         self._origin_ns = config.start_ns - config.start_ns % NS_PER_SECOND
         self._start_s = config.start_ns % NS_PER_SECOND / NS_PER_SECOND
         self._rows = [wave.row for wave in waves]
         skews = np.array([config.analogs[row].skew_s for row in self._rows])
         scales = np.array([wave.scale for wave in waves])
-        self._factors = (scales * np.exp(-2j * np.pi * line_hz * skews))[:, None]
+        self._factors = (scales * np.exp(-2j * np.pi * config.line_hz * skews))[:, None]
         self._voltages = _voltages_without_frequency(waves, levels)
         self._highest = dict.fromkeys(self._voltages, 0.0)
         hertz = Quantity.FREQUENCY, None, UNITS[Quantity.FREQUENCY]

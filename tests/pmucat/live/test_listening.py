@@ -1,0 +1,124 @@
+import signal
+import socket
+from contextlib import closing
+
+from catalog import connection
+from pmucat.simulation import grid, plan
+from tests.naive.c37118 import Device
+from tests.runner import Pmucat, eventually
+
+
+def stored(pmucat, source):
+    """The numbers of the `Device.ramp` frames in the catalog."""
+    rows = pmucat.sql(
+        "SELECT value FROM report.samples(%s, '2023-01-01', '2024-01-01') "
+        "WHERE channel = 'VA magnitude' ORDER BY time",
+        [source],
+    )
+    return [(row["value"] - 1000) / 10 for row in rows]
+
+
+def ended(process, number=None):
+    """Its messages, once it has ended well."""
+    if number:
+        process.send_signal(number)
+    messages = process.communicate(timeout=300)[1]
+    assert process.returncode == 0, messages
+    return messages
+
+
+def test_a_stream_cut_and_resumed_loses_only_the_frames_never_sent(pmucat, scripted, background):
+    listener = background(pmucat, "listen", scripted.url, "--source", "cut", "--id", 7)
+    scripted.greet(Device().cfg2())
+    scripted.send(*Device().ramp(0, 40), Device().ramp(40, 41)[0][:9])
+    scripted.cut()
+    scripted.greet(Device().cfg2())
+    assert "Another `pmucat listen`" in pmucat.fails(
+        "listen", scripted.url, "--source", "cut", "--id", 7
+    )
+    scripted.send(*Device().ramp(70, 100))
+    assert "Received 70 frames" in ended(listener, signal.SIGTERM)
+    assert stored(pmucat, "cut") == [*range(40), *range(70, 100)]
+
+
+def test_frames_outlast_an_outage_of_the_database_and_the_listeners_death(
+    pmucat, database_url, scripted, background, tmp_path
+):
+    def allow_connections(allowed):
+        name = connection.settings(database_url)["dbname"]
+        with closing(connection.connect(pmucat.database_url)) as link:
+            link.autocommit = True
+            link.cursor().execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS {allowed}")
+            link.cursor().execute(
+                "SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity WHERE datname = %s",
+                [name],
+            )
+
+    def send_during_outage(start, stop):
+        allow_connections(False)
+        frames = Device().ramp(start, stop)
+        scripted.send(*frames)
+        eventually(lambda: any(frames[-1] in part.read_bytes() for part in parts()))
+
+    def parts():
+        return list(tmp_path.glob("buffers/*/*.c37"))
+
+    outside = Pmucat(tmp_path, PMUCAT_DATABASE_URL=database_url)
+    command = "listen", scripted.url, "--source", "away"
+    listener = background(outside, *command)
+    scripted.greet(Device().cfg2())
+    scripted.send(*Device().ramp(0, 10))
+    eventually(lambda: stored(outside, "away") and not parts())
+
+    send_during_outage(10, 20)
+    allow_connections(True)
+    eventually(lambda: len(stored(outside, "away")) == 20 and not parts())
+
+    scripted.cut()
+    scripted.greet(Device().cfg2())
+    send_during_outage(20, 30)
+    listener.kill()
+    assert "Meanwhile the stream is kept in" in listener.communicate()[1]
+    allow_connections(True)
+    ended(background(outside, *command, "--seconds", 0))
+    assert (stored(outside, "away"), parts()) == (list(range(30)), [])
+
+
+def test_frames_that_the_source_cannot_hold_stop_the_listener_and_are_kept(
+    pmucat, scripted, background
+):
+    listener = background(pmucat, "listen", scripted.url, "--source", "rate change")
+    scripted.greet(Device().cfg2())
+    scripted.send(*Device().ramp(0, 5), Device(rate=60).cfg2(), *Device(rate=60).ramp(60, 65))
+    messages = listener.communicate(timeout=300)[1]
+    assert (listener.returncode, stored(pmucat, "rate change")) == (1, list(range(5)))
+    assert "A source has one rate" in messages
+    pmucat("ingest", messages.partition("are kept in ")[2].strip()[:-1], "--source", "new rate")
+    assert stored(pmucat, "new rate") == list(range(60, 65))
+
+
+def test_a_device_that_is_not_there_is_reported(pmucat):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        url = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        message = pmucat.fails("listen", url, "--source", "nobody", "--seconds", 0.5)
+    assert f"No data came from {url}: Connection refused" in message
+
+
+def test_with_up_an_event_in_a_replayed_stream_is_catalogued(own_pmucat, background, tmp_path):
+    fault = plan.Disturbance("short_circuit", 50)
+    day = grid.simulate(60, grid.Grid(buses=6, channels=("vp_m", "f")), [fault])
+    day.write(tmp_path / "day.parquet")
+    own_pmucat("up")
+    player = background(own_pmucat, "replay", tmp_path / "day.parquet", "--port", 0, "--speed", 30)
+    listener = background(
+        own_pmucat, "listen", player.stdout.readline().strip(), "--source", "live"
+    )
+
+    onset = day.recording.grid.time(day.onsets[0])
+    query = "SELECT 1 FROM report.events WHERE abs(extract(epoch FROM onset - %s)) < 0.5"
+    eventually(lambda: own_pmucat.sql(query, [onset]), 600)
+    assert "Played 1,800 frames" in ended(player)
+    assert "Received 1,800 frames" in ended(listener, signal.SIGINT)
+    quantities = own_pmucat.sql("SELECT DISTINCT quantity, unit FROM report.channels")
+    assert {row["unit"] for row in quantities} == {"V", "Hz", "status"}
