@@ -32,8 +32,9 @@ class SystemFrequency:
     def points(self, seconds: float) -> int:
         return max(1, round(seconds * self.rate))
 
-    def frame(self, point: float) -> int:
-        return self.start + round(point * self.stride + (self.stride - 1) / 2)
+    def frame(self, point: int) -> int:
+        """The frame at a point's end."""
+        return self.start + (point + 1) * self.stride - 1
 
 
 def rows(signals: Recording) -> list[int]:

@@ -1,7 +1,7 @@
 """Excursions of the system frequency after a loss of generation or load.
 
 An excursion is a change over 3 to 15 s that is far beyond the source's wander over the same span,
-breaks with the trend before it, and is held. The way back from one is not another.
+starts from calm, and levels off. The way back from one is not another.
 """
 
 from collections.abc import Iterator
@@ -22,18 +22,28 @@ from workers.methods.system_frequency import SystemFrequency
 
 #: The spans over which frequency reaches its nadir, from small systems to large.
 SPANS_S = (3.0, 6.0, 10.0, 15.0)
-#: In standard deviations of the wander over a span, whose tails are heavier than Gaussian.
-THRESHOLD = 7.0
+#: In standard deviations of the wander over a span: Gaussian wander gets there once in months.
+THRESHOLD = 5.0
 #: The least excursion: below it lies the dead band of governors (10 to 36 mHz).
 LEAST_HZ = 0.018
 TUNABLE = {"threshold": Range(3.0, 30.0), "least_hz": Range(0.005, 0.2)}
 
 #: The 0.3 quantile of |x| for a standard normal x: events may fill the rest of the time.
 QUIET, QUIET_ABS_NORMAL = 0.3, 0.3853
-#: How much of the time before a change gives its trend, and after it shows that it is held.
-BEFORE_S, HELD_S = 10.0, 4.0
-#: The share of a change that must remain without the trend, and between those two stretches.
-REMAINING = 0.65
+#: The root mean square of a standard normal x within 2.5 of zero, which is a steadier measure.
+USUAL, USUAL_RMS_NORMAL = 2.5, 0.9546
+#: For this long before a change, frequency ranges over less than a share of it, which is untrue
+#: of the swings of an oscillation.
+CALM_S, CALM_SHARE = 10.0, 0.85
+#: Over this many spans on each side together, it goes the same way by less than a share of it,
+#: which is untrue of any part of a slow ramp.
+RAMP_SPANS, RAMP_SHARE = 2, 0.8
+#: This share of a change must be held for this long, which the kick of a fault is not.
+HELD_S, HELD_SHARE = 3.0, 0.6
+#: An excursion begins where its slope reaches this share of its mean slope.
+ONSET_SLOPE = 0.4
+#: Or earlier, at a move of this share of it within a second.
+KICK = 0.2
 #: Movements from this share of the limit are remembered, since the way back may pass it.
 REMEMBERED = 0.5
 #: How long after an excursion the way back, and the smaller swings after it, may start.
@@ -59,14 +69,14 @@ def fit(training: Training) -> Model:
         raise UnsuitedError("It needs a channel of frequency or of voltage angle.")
     wander = _wander(systems)
     if np.isnan(wander).all():
-        raise UnsuitedError(f"It needs a stretch of at least {BEFORE_S + SPANS_S[0]:g} s.")
+        raise UnsuitedError(f"It needs a stretch of at least {CALM_S + SPANS_S[0]:g} s.")
     return Model(
         {"threshold": THRESHOLD, "least_hz": LEAST_HZ, **training.settings}, {"wander_hz": wander}
     )
 
 
 def detect(signals: Recording, model: Model) -> list[Detection]:
-    if not system_frequency.rows(signals) or signals.length < signals.frames(BEFORE_S):
+    if not system_frequency.rows(signals) or signals.length < signals.frames(CALM_S):
         return []
     system, threshold = system_frequency.of(signals), model.settings["threshold"]
     limits = np.maximum(threshold * model.arrays["wander_hz"], model.settings["least_hz"])
@@ -90,8 +100,12 @@ def _wander(systems: list[SystemFrequency]) -> NDArray[np.float64]:
     for index, span_s in enumerate(SPANS_S):
         changes = np.concatenate([_shifted(s.hz, s.points(span_s)) - s.hz for s in systems])
         changes = np.abs(changes[np.isfinite(changes)])
-        if len(changes) >= systems[0].points(BEFORE_S):
-            wander[index] = np.quantile(changes, QUIET) / QUIET_ABS_NORMAL
+        if len(changes) >= systems[0].points(CALM_S):
+            rough = np.quantile(changes, QUIET) / QUIET_ABS_NORMAL
+            usual = changes[changes <= USUAL * rough]
+            # Few independent changes may all have been small by chance.
+            doubt = 1 + 2 * systems[0].points(span_s) / len(changes)
+            wander[index] = doubt * np.sqrt(np.mean(usual**2)) / USUAL_RMS_NORMAL
     return wander
 
 
@@ -106,25 +120,32 @@ def _ahead(hz: NDArray[np.float32], points: int) -> NDArray[np.float32]:
     return sliding_window_view(np.pad(hz, (0, points - 1), constant_values=np.nan), points)
 
 
+def _onward(hz: NDArray[np.float32], points: int) -> NDArray[np.float32]:
+    """The change over the next points, or as many of them as there are."""
+    known = np.maximum.accumulate(np.where(np.isnan(hz), 0, np.arange(len(hz))))
+    return hz[known[np.minimum(np.arange(len(hz)) + points, len(hz) - 1)]] - hz
+
+
 def _movements(system: SystemFrequency, limits: NDArray[np.float64]) -> list[_Movement]:
     """Every held change that nears its span's limit, in order."""
-    hz, lead = system.hz, system.points(BEFORE_S)
-    before = row_medians(_ahead(hz[::-1], lead))[::-1]
-    held = row_medians(_ahead(hz, system.points(HELD_S)))
-    trend = (hz - before) / (lead / 2)
+    hz, calm = system.hz, system.points(CALM_S)
+    earlier = _ahead(hz[::-1], calm)[::-1]
+    unrest = np.fmax.reduce(earlier, axis=1) - np.fmin.reduce(earlier, axis=1)
     # Without some time before it, a change may be the tail of something unseen.
-    seen = np.isfinite(_shifted(hz, -system.points(SPANS_S[0])))
+    unrest[np.isnan(earlier[:, : calm // 2]).any(axis=1)] = np.nan
+    held = row_medians(_ahead(hz, system.points(HELD_S)))
     scores = np.zeros((len(SPANS_S), len(hz)))
     for score, span_s, limit in zip(scores, SPANS_S, limits, strict=True):
         span = system.points(span_s)
         change = _shifted(hz, span) - hz
-        sign = np.sign(change)
-        remaining = np.minimum(
-            sign * (change - trend * span), sign * (_shifted(held, span) - before)
-        )
-        size = np.minimum(np.abs(change), remaining / REMAINING).clip(0)
-        whole = np.isfinite(_ahead(hz, span)).all(axis=1)
-        score[:] = np.nan_to_num(sign * size / limit) * (seen & whole)
+        sign, size = np.sign(change), np.abs(change)
+        onward = _onward(hz, RAMP_SPANS * span)
+        around = np.fmax(sign * _shifted(onward, span), 0)
+        around += np.fmax(-sign * _onward(hz[::-1], RAMP_SPANS * span)[::-1], 0)
+        shaped = (unrest < CALM_SHARE * size) & (around < RAMP_SHARE * size)
+        shaped &= sign * (_shifted(held, span) - hz) > HELD_SHARE * size
+        shaped &= np.isfinite(_ahead(hz, span)).all(axis=1)
+        score[shaped] = np.nan_to_num(change[shaped] / limit)
     movements = [
         _movement(system, sign, sign * scores[:, start:stop], start)
         for sign in (-1, 1)
@@ -178,15 +199,22 @@ def _follows(movement: _Movement, last: _Movement, after_s: float) -> bool:
     return opposite and towards_origin and after_s < RECOVERY_S and steepness < 1.25
 
 
-def _onset(system: SystemFrequency, movement: _Movement) -> float:
-    """The point where a level best gives way to a parabola, up to most of the change."""
-    low = max(movement.start - system.points(BEFORE_S / 2), 0)
-    share = (system.hz[low : movement.stop + 1] - movement.before_hz) / movement.change_hz
-    rising = movement.start - low + int(np.argmax(share[movement.start - low :] >= 0.6))
-    points = np.flatnonzero(np.isfinite(share[: rising + 2]))
-    since = (points - points[:-1, None]).clip(0) / system.rate
-    terms = np.stack([np.ones_like(since), since, since**2], axis=2)
-    moments = terms.transpose(0, 2, 1) @ share[points]
-    normal = terms.transpose(0, 2, 1) @ terms + 1e-9 * np.eye(3)
-    weights = np.linalg.solve(normal, moments[:, :, None])[:, :, 0]
-    return low + float(points[np.argmax((weights * moments).sum(axis=1))]) + 0.5
+def _onset(system: SystemFrequency, movement: _Movement) -> int:
+    """The point from which frequency keeps moving steeply: Page's cumulative sum, run backwards."""
+    share = (
+        system.hz[movement.start : movement.stop + 1] - movement.before_hz
+    ) / movement.change_hz
+    low, high = (int(np.argmax(share >= level)) for level in (0.2, 0.7))
+    slope = ONSET_SLOPE * 0.5 / max(high - low, 1)
+    first = max(movement.start - system.points(CALM_S / 2), 0)
+    course = system.hz[first : movement.start + high + 1] - np.float64(movement.before_hz)
+    onset = int(np.nanargmin(course / movement.change_hz - slope * np.arange(len(course))))
+    return _kick(system, first + onset, KICK * abs(movement.change_hz))
+
+
+def _kick(system: SystemFrequency, onset: int, least_hz: float) -> int:
+    """The start of a quick move just before `onset`, as when a fault first speeds the machines."""
+    first, second = max(onset - system.points(HELD_S), 0), system.points(1)
+    course = system.hz[first : onset + 1]
+    quick = np.flatnonzero(np.abs(course[second:] - course[:-second]) > least_hz)
+    return first + int(quick[0]) + second - 1 if len(quick) else onset

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from workers.methods.detectors.oscillation.spectra import BINS, FIRST_BIN, HOP, WINDOW
+from workers.methods.detectors.oscillation.spectra import BINS, FIRST_BIN, HOP, WINDOW, neighbours
 
 #: Windows sampled at each scale. Their quiet fifth then gives the mean to about 15 %.
 SAMPLED = 256
@@ -20,9 +20,7 @@ TOLERATED_TONE = 4.0
 #: How much the ambient of the stretch in hand may raise the one that was learned.
 MOST_RISE = 3.0
 
-#: (BINS, 8): for each bin, those just outside its window's main lobe, mirrored at the ends.
-_AROUND = np.abs(np.arange(BINS)[:, None] + np.r_[-6:-2, 3:7])
-_AROUND = np.minimum(_AROUND, 2 * (BINS - 1) - _AROUND)
+_AROUND = neighbours(8)
 
 
 def sample(power: NDArray[np.float32], share: float = 1.0) -> NDArray[np.float32]:

@@ -3,7 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from workers.methods.detectors.oscillation.spectra import BINS, FIRST_BIN, LAST_WHOLE_BIN
+from workers.methods.detectors.oscillation.spectra import (
+    BINS,
+    FIRST_BIN,
+    LAST_WHOLE_BIN,
+    neighbours,
+)
 from workers.methods.noise import row_medians
 
 #: One window and bin of one channel. `score` is its amplitude over the ambient's.
@@ -15,7 +20,7 @@ FLANK = np.array([3, 4])
 PROMINENCE = 10.0
 #: Two window lengths on each side show how noisy a moment is; one transient fills too few of them.
 NEARBY_WINDOWS = np.arange(-8, 9, 2)
-NEARBY_BINS = np.r_[-8:-2, 3:9]
+NEARBY_BINS = neighbours(12)
 
 
 def prominence(
@@ -39,10 +44,10 @@ def unrest(
 ) -> NDArray[np.float32]:
     """How many times the ambient's power the noise around each cell has, at least 1."""
     nearby = (windows[:, None] + NEARBY_WINDOWS).clip(0, power.shape[1] - 1)
-    band = (bins[:, None] + NEARBY_BINS).clip(2, BINS - 2)
+    band = NEARBY_BINS[bins]
     ratios = power[rows[:, None, None], nearby[:, :, None], band[:, None]]
     ratios /= ambient[rows[:, None], band][:, None]
-    medians = row_medians(ratios.reshape(len(rows), NEARBY_WINDOWS.size * NEARBY_BINS.size))
+    medians = row_medians(ratios.reshape(len(rows), NEARBY_WINDOWS.size * band.shape[1]))
     return np.fmax(medians / np.float32(np.log(2)), np.float32(1))
 
 

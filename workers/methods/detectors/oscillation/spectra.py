@@ -65,6 +65,12 @@ class Changes:
         return cls(values, gaps)
 
 
+def neighbours(count: int) -> NDArray[np.int64]:
+    """(BINS, count): for each bin, the nearest outside its main lobe, a slope's bins left out."""
+    apart = np.abs(np.arange(BINS)[:, None] - np.arange(2, BINS))
+    return 2 + np.argsort(np.where(apart > 2, apart, BINS), kind="stable")[:, :count]
+
+
 def scales(rate: float) -> int:
     """How many scales it takes to reach `SLOWEST_HZ`."""
     return 1 + max(0, math.ceil(math.log2(FIRST_BIN / SLOWEST_HZ * rate / WINDOW)))
