@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from catalog.errors import UnsuitedError
-from catalog.findings import BadSpan, Detection, Findings, FoundEvent, Model, Signature
+from catalog.findings import BadSpan, Detection, Findings, Model
 from catalog.recording import Recording
 from catalog.vocabulary import Quantity
 from workers.methods import derived, detectors
-from workers.methods.noise import noise
+from workers.methods.description import describe
+from workers.methods.fusion import fuse
+from workers.methods.gauge import Gauge
 from workers.methods.screening import screen
 
 
@@ -51,31 +53,14 @@ def events_in(signals: Recording, models: Mapping[str, Model]) -> Findings:
             found += detectors.load(name).detect(signals, model)
         except UnsuitedError as reason:
             skipped[name] = str(reason)
-    groups: list[list[Detection]] = []
-    for detection in sorted(found, key=lambda d: d.onset):
-        if groups and detection.onset < max(d.stop for d in groups[-1]) + signals.frames(1):
-            groups[-1].append(detection)
-        else:
-            groups.append([detection])
-    return Findings((), tuple(_event(signals, group) for group in groups), skipped)
+    if not found:
+        return Findings((), (), skipped)
+    gauge = Gauge.of(signals)
+    happenings = fuse(gauge, found, ran=models.keys() - skipped.keys())
+    return Findings((), tuple(describe(gauge, each) for each in happenings), skipped)
 
 
 def find_events(raw: Recording, models: Mapping[str, Model]) -> Findings:
     """All that a stretch of raw samples shows."""
     prepared = prepare(raw)
     return replace(events_in(prepared.signals, models), bad_spans=prepared.bad_spans)
-
-
-def _event(signals: Recording, group: list[Detection]) -> FoundEvent:
-    onset = next((d.onset for d in group if d.detector == "transient"), group[0].onset)
-    cut = signals.between(onset - signals.frames(1), onset + signals.frames(5))
-    signature = Signature(cut, onset, noise(cut.values))
-    features = {
-        f"{c.quantity}:{c.phase}" if c.phase else str(c.quantity) for d in group for c in d.channels
-    }
-    excess = max(d.score / d.threshold for d in group)
-    stop = max(onset + 1, *(d.stop for d in group))
-    confidence = float(np.clip(1 - 0.5 / excess, 0, 1))
-    return FoundEvent(
-        onset, stop, tuple(group), signature, tuple(sorted(features)), confidence, excess
-    )

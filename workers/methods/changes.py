@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from workers.methods.contrasts import FLEETING, Gauge, watched_rows
+from catalog.recording import Recording
+from catalog.vocabulary import Channel, Quantity
+from workers.methods.contrasts import FLEETING
+from workers.methods.gauge import FREQUENCIES, Gauge, watched_rows
 from workers.methods.noise import row_quantiles
 
 #: Seconds before a change that show what its channels were doing without it.
@@ -20,12 +23,16 @@ _LEADERS, _LEADER_SHARE = 16, 0.25
 #: What comes before a change and stays under this share of it is not its start: on a busy feeder
 #: some small load has always just switched.
 _PRELUDE_SHARE = 0.015
+#: A quantity is affected from this share of the strongest, and a phase from this share of that.
+_AFFECTED_SHARE, _PHASE_SHARE = 0.1, 0.4
 #: A frame that moves this many standard deviations towards the change is part of it.
 _TOWARDS = 4.0
 #: A change is over when it has stayed under this share of its peak, or in the noise, for a while.
 _SETTLED_SHARE, _SETTLED_S = 0.02, 1.0
 #: The longest that a change is followed, in seconds.
 _FOLLOWED_S = 20.0
+
+_FLOWS = (Quantity.CURRENT_MAGNITUDE, Quantity.ACTIVE_POWER)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +42,10 @@ class Change:
     onset: int
     stop: int
     strengths: NDArray[np.float32]
+
+    @property
+    def peak(self) -> float:
+        return float(self.strengths.max(initial=0))
 
 
 def examine(gauge: Gauge, first: int, last: int) -> Change:
@@ -46,7 +57,7 @@ def examine(gauge: Gauge, first: int, last: int) -> Change:
     rows = watched_rows(signals)
     lead = max(20, signals.frames(_LEAD_S))
     start = max(signals.start, first - lead)
-    stop = min(signals.stop, last + int(gauge.widths[-1]) + signals.frames(0.25))
+    stop = min(signals.stop, last + int(gauge.spans[-1]) + signals.frames(0.25))
     sizes = gauge.contrasts(rows, start, stop)
     scales = _scales(gauge, rows, sizes[:, :, : max(0, first - start - 1)])
     scores = np.nan_to_num(sizes / scales)
@@ -61,6 +72,41 @@ def examine(gauge: Gauge, first: int, last: int) -> Change:
     series = gauge.series(leaders, start, stop) / scales[order, 0]
     onset = start + _onset(series, scores[order], gauge.spans, first - start)
     return Change(onset, _end(gauge, leaders, scales[order], onset, peak), strengths)
+
+
+def affected(signals: Recording, change: Change) -> tuple[Channel, ...]:
+    """The channels that show a change, strongest first.
+
+    They are judged against the strongest, so that large and small events of one kind affect the
+    same ones. The phases of a quantity are judged together, unless they differ widely.
+    """
+    strengths = change.strengths
+    kinds = [(channel.pmu, channel.quantity) for channel in signals.channels]
+    strongest: dict[tuple[str, Quantity], float] = {}
+    for kind, strength in zip(kinds, strengths.tolist(), strict=True):
+        strongest[kind] = max(strongest.get(kind, 0.0), strength)
+    needed = min(max(SIGNIFICANT, _AFFECTED_SHARE * change.peak), change.peak)
+    return tuple(
+        signals.channels[row]
+        for row in np.argsort(-strengths, kind="stable").tolist()
+        if strongest[kinds[row]] >= needed > 0
+        and strengths[row] >= _PHASE_SHARE * strongest[kinds[row]]
+    )
+
+
+def is_clock_fault(signals: Recording, change: Change) -> bool:
+    """Whether frequency changed at a few PMUs, with no change in their currents or anywhere else.
+
+    A bus cannot run ahead of the grid without moving power, so it was the PMUs' clock.
+    """
+    shown = np.flatnonzero(change.strengths >= max(SIGNIFICANT, change.peak / 3))
+    if change.peak < 2 * SIGNIFICANT or not set(shown) <= set(signals.rows(*FREQUENCIES)):
+        return False
+    moved, with_frequency, with_flow = (
+        {signals.channels[row].pmu for row in rows if change.strengths[row] > 0}
+        for rows in (shown, signals.rows(*FREQUENCIES), signals.rows(*_FLOWS))
+    )
+    return moved <= with_flow and 2 * len(moved) <= len(with_frequency)
 
 
 def _scales(gauge: Gauge, rows: list[int], lead: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -127,7 +173,7 @@ def _end(
     gauge: Gauge, leaders: list[int], scales: NDArray[np.float32], onset: int, peak: float
 ) -> int:
     signals = gauge.signals
-    start = max(signals.start, onset - 2 * int(gauge.widths[-1]) - signals.frames(0.2))
+    start = max(signals.start, onset - 2 * int(gauge.spans[-1]) - signals.frames(0.2))
     stop = min(signals.stop, onset + signals.frames(_FOLLOWED_S))
     scores = gauge.contrasts(leaders, start, stop)[:, :, onset - start :] / scales
     moving = (scores >= max(SIGNIFICANT, _SETTLED_SHARE * peak)).any(axis=0)

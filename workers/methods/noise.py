@@ -62,11 +62,13 @@ def row_quantiles(values: NDArray[np.float32], share: float) -> NDArray[np.float
     if values.shape[-1] == 0:
         return np.full(values.shape[:-1], np.nan, np.float32)
     ordered = np.sort(values, axis=-1)
-    count = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
-    place = np.maximum(count - 1, 0) * share
-    low = np.take_along_axis(ordered, np.floor(place).astype(np.intp), axis=-1)
-    high = np.take_along_axis(ordered, np.ceil(place).astype(np.intp), axis=-1)
-    quantiles: NDArray[np.float32] = low[..., 0] / 2 + high[..., 0] / 2
+    rows = ordered.reshape(-1, ordered.shape[-1])
+    count = np.full(len(rows), rows.shape[1])
+    gapped = np.flatnonzero(np.isnan(rows[:, -1]))
+    count[gapped] -= np.isnan(rows[gapped]).sum(axis=1)
+    place, each = np.maximum(count - 1, 0) * share, np.arange(len(rows))
+    low, high = rows[each, place.astype(np.intp)], rows[each, np.ceil(place).astype(np.intp)]
+    quantiles: NDArray[np.float32] = (low / 2 + high / 2).reshape(values.shape[:-1])
     return quantiles
 
 

@@ -6,7 +6,7 @@ tails of each channel's noise are, and it raises that channel's threshold to mat
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +14,12 @@ from numpy.typing import NDArray
 from catalog.errors import UnsuitedError
 from catalog.findings import Detection, Model
 from catalog.recording import Recording
-from workers.methods.changes import SIGNIFICANT, examine
-from workers.methods.contrasts import FLEETING, Gauge, watched_rows
+from workers.methods.changes import affected, examine, is_clock_fault
+from workers.methods.contrasts import FLEETING
+from workers.methods.gauge import Gauge, watched_rows
 from workers.methods.detectors.interface import Range, Training
+from workers.methods.detectors.settings import chosen
+from workers.methods.noise import row_medians
 from workers.methods.spans import rows_by_pmu, runs
 
 TUNABLE = {"threshold": Range(4.0, 40.0), "pause_s": Range(0.3, 5.0)}
@@ -24,6 +27,9 @@ TUNABLE = {"threshold": Range(4.0, 40.0), "pause_s": Range(0.3, 5.0)}
 #: `threshold` is in standard deviations: normal noise passes it about once a month in a thousand
 #: channels. Changes less than `pause_s` apart are one happening, like a fault and its clearing.
 _DEFAULTS = {"threshold": 6.5, "pause_s": 1.5}
+#: A step that is taken back within this many seconds is one happening: a momentary sag or swell
+#: in the terms of IEEE 1159.
+_MOMENTARY_S = 3.0
 #: A one-frame change at one PMU needs this many times the threshold: noise is often impulsive.
 _LONE_SPIKE = 2.0
 #: It needs no more than the threshold when a second PMU reaches this share of it in that frame.
@@ -36,16 +42,6 @@ _NORMAL_MISSES = 0.004
 _TAIL_POWER = 3.0
 #: Scores this many times the threshold mark events, whose seconds say nothing of the noise.
 _CLEAR_EVENT = 3.0
-
-
-@dataclass(frozen=True)
-class _Burst:
-    """Frames `first` to `last`, which fired; `sharp` is the peak of the narrowest contrasts."""
-
-    first: int
-    last: int
-    peak: float
-    sharp: float
 
 
 def fit(training: Training) -> Model:
@@ -61,7 +57,7 @@ def fit(training: Training) -> Model:
     share = np.maximum(counts[:, :2] - 2, 0) / np.maximum(counts[:, 2:], 1)
     tails = np.maximum(share / _NORMAL_MISSES, 1) ** (1 / _TAIL_POWER)
     arrays = {"channels": np.array(keys, np.str_), "tails": tails.astype(np.float32)}
-    return Model({**_DEFAULTS, **training.settings}, arrays)
+    return Model(chosen(training, _DEFAULTS), arrays)
 
 
 def detect(signals: Recording, model: Model) -> list[Detection]:
@@ -69,22 +65,42 @@ def detect(signals: Recording, model: Model) -> list[Detection]:
         raise UnsuitedError("the source has no channel of a known quantity")
     threshold = model.settings["threshold"]
     gauge = Gauge.of(signals)
-    score, sharp = _scan(gauge, model)
-    bursts = [
-        _Burst(a, b, float(score[a:b].max()), float(sharp[a:b].max()))
-        for a, b in runs(score > threshold, max(2, signals.frames(model.settings["pause_s"])))
-    ]
-    return [_detection(gauge, burst, threshold) for burst in bursts]
+    score = _scan(gauge, model)
+    found: list[Detection] = []
+    for first, last in runs(score > threshold, max(2, signals.frames(model.settings["pause_s"]))):
+        change = examine(gauge, signals.start + first, signals.start + last)
+        if is_clock_fault(signals, change):
+            continue
+        peak, channels = float(score[first:last].max()), affected(signals, change)
+        detection = Detection("transient", change.onset, change.stop, peak, threshold, channels)
+        if found and _undoes(signals, found[-1], detection):
+            found[-1] = replace(found[-1], stop=max(found[-1].stop, detection.stop))
+        else:
+            found.append(detection)
+    return found
 
 
-def _scan(gauge: Gauge, model: Model) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    """Each frame's score over all channels, and that of the narrowest contrasts alone."""
+def _undoes(signals: Recording, earlier: Detection, later: Detection) -> bool:
+    """Whether `later` takes back most of the step of `earlier`, as the end of a sag does."""
+    if later.onset - earlier.onset > signals.frames(_MOMENTARY_S) or not earlier.channels:
+        return False
+    values = signals.take([signals.channels.index(earlier.channels[0])])
+    width = max(2, signals.frames(0.2))
+    before, during, after = (
+        float(row_medians(values.between(start, start + width).values)[0])
+        for start in (earlier.onset - width, later.onset - width, later.stop)
+    )
+    return abs(after - before) < abs(during - before) / 3
+
+
+def _scan(gauge: Gauge, model: Model) -> NDArray[np.float32]:
+    """Each frame's score over all channels."""
     signals = gauge.signals
     tails = dict(zip(model.arrays["channels"].tolist(), model.arrays["tails"], strict=True))
     # A channel that arrived after training is taken to be like the others.
     usual = np.median(model.arrays["tails"], axis=0) if tails else np.ones(2, np.float32)
     kinds = (np.arange(len(gauge.spans)) >= FLEETING).astype(np.intp)
-    best, second, lasting, sharp = np.zeros((4, signals.length), np.float32)
+    best, second, lasting = np.zeros((3, signals.length), np.float32)
     for rows in rows_by_pmu(signals, watched_rows(signals)).values():
         raised = np.array([tails.get(signals.channels[row].key, usual)[kinds] for row in rows])
         scores = gauge.scores(rows)
@@ -94,9 +110,9 @@ def _scan(gauge: Gauge, model: Model) -> tuple[NDArray[np.float32], NDArray[np.f
         np.maximum(second, np.minimum(best, fleeting), out=second)
         np.maximum(best, fleeting, out=best)
         np.maximum(lasting, scores[FLEETING:].max(axis=0), out=lasting)
-        np.maximum(sharp, scores[: FLEETING + 1].max(axis=0), out=sharp)
     spikes = np.maximum(best / _LONE_SPIKE, np.minimum(best, second / _SECOND_PMU))
-    return np.maximum(lasting, spikes), sharp
+    score: NDArray[np.float32] = np.maximum(lasting, spikes)
+    return score
 
 
 def _near_misses(signals: Recording) -> Iterator[tuple[str, NDArray[np.float64]]]:
@@ -124,13 +140,3 @@ def _tile_peaks(gauge: Gauge, rows: list[int], tiles: int) -> NDArray[np.float32
     kinds = np.stack([scores[:, :FLEETING].max(axis=1), scores[:, FLEETING:].max(axis=1)], axis=1)
     peaks: NDArray[np.float32] = kinds.reshape(len(rows), 2, tiles, -1).max(axis=3)
     return peaks
-
-
-def _detection(gauge: Gauge, burst: _Burst, threshold: float) -> Detection:
-    signals = gauge.signals
-    last = signals.start + burst.last
-    change = examine(gauge, signals.start + burst.first, last)
-    order = np.argsort(-change.strengths, kind="stable")
-    count = max(1, np.count_nonzero(change.strengths >= SIGNIFICANT))
-    channels = tuple(signals.channels[row] for row in order[:count])
-    return Detection("transient", change.onset, change.stop, burst.peak, threshold, channels)

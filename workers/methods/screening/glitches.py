@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from catalog.recording import Recording
 from catalog.vocabulary import ANGLES, Quantity
-from workers.methods.contrasts import FLEETING, Gauge
-from workers.methods.noise import noise
+from workers.methods.contrasts import FLEETING
+from workers.methods.gauge import FREQUENCIES, Gauge
+from workers.methods.noise import MEDIAN_ABS_NORMAL, noise, row_medians
 from workers.methods.spans import rows_by_pmu
 
 #: A spike stands this many standard deviations of noise from both of its neighbours.
@@ -29,8 +30,6 @@ _ALIKE = 0.5
 _TRACE, _TRACE_S = 5.5, 1.0
 #: Under this many frames a second, a whole fault fits in one frame of one magnitude.
 _SLOWEST_FOR_MAGNITUDES = 20.0
-
-_FREQUENCIES = (Quantity.FREQUENCY, Quantity.ROCOF)
 
 
 def glitches(signals: Recording) -> Iterator[tuple[int, int, int]]:
@@ -52,15 +51,16 @@ def glitches(signals: Recording) -> Iterator[tuple[int, int, int]]:
 def _spikes(values: NDArray[np.float32], sigma: float) -> list[int]:
     moves = np.diff(values)
     large = np.abs(moves) > _SPIKE * sigma
-    found = []
-    for at in np.flatnonzero(large[:-1] & large[1:]).tolist():
-        size = min(abs(moves[at]), abs(moves[at + 1]))
-        # An angle that wraps and wraps back has not moved.
-        if abs(moves[at] + moves[at + 1]) < size / 2 and abs(size - 360) > 5:
-            near = np.abs(np.r_[moves[max(0, at - _NEAR) : at], moves[at + 2 : at + 2 + _NEAR]])
-            near = near[near < size / 2]
-            if len(near) and size > 0.7 * _SPIKE * near.mean():
-                found.append(at + 1)
+    at = np.flatnonzero(large[:-1] & large[1:])
+    size = np.minimum(np.abs(moves[at]), np.abs(moves[at + 1]))
+    # An angle that wraps and wraps back has not moved.
+    returns = (np.abs(moves[at] + moves[at + 1]) < size / 2) & (np.abs(size - 360) > 5)
+    at, size = at[returns], size[returns]
+    if len(at) == 0:
+        return []
+    near = moves[(at[:, None] + np.arange(-_NEAR, _NEAR + 2)) % len(moves)]
+    # The median move of normal noise is about one standard deviation.
+    found: list[int] = (at[size > 0.7 * _SPIKE * row_medians(np.abs(near))] + 1).tolist()
     return found
 
 
@@ -74,7 +74,7 @@ class _Judge:
         self.rows = rows_by_pmu(signals)
         self.pmus = np.unique([channel.pmu for channel in signals.channels], return_inverse=True)[1]
         self.is_angle = self._holds(*ANGLES)
-        self.is_frequency = self._holds(*_FREQUENCIES)
+        self.is_frequency = self._holds(*FREQUENCIES)
         self.is_voltage = self._holds(Quantity.VOLTAGE_MAGNITUDE)
         self.spiking: defaultdict[int, list[int]] = defaultdict(list)
         for frame, rows in spikes.items():
@@ -101,12 +101,11 @@ class _Judge:
         window = self.signals.values[:, max(0, frame - 2 * _NEAR) : frame + 1]
         moves = np.diff(window)
         moves[self.is_angle] -= 360 * np.rint(moves[self.is_angle] / 360)
-        moves = np.nan_to_num(np.abs(moves))
-        # An earlier spike is no part of the noise.
-        usual = np.minimum(moves[:, :-1], moves[:, -1:] / 4 + _SPIKE * self.sigma[:, None])
-        recent = 1.25 * usual.sum(axis=1) / max(1, usual.shape[1])
+        moves = np.abs(moves)
+        recent = row_medians(moves[:, :-1]) / np.float32(MEDIAN_ABS_NORMAL)
         scores = moves[:, -1] / np.maximum(recent, np.sqrt(np.float32(2)) * self.sigma)
-        return scores, moves[:, -1] / np.fmax(np.abs(window[:, -2]), np.float32(1e-9))
+        shares = moves[:, -1] / np.maximum(np.abs(window[:, -2]), np.float32(1e-9))
+        return np.nan_to_num(scores), np.nan_to_num(shares)
 
     def _slipped(
         self, row: int, rows: list[int], scores: NDArray[np.float32], shares: NDArray[np.float32]
@@ -116,7 +115,9 @@ class _Judge:
         group = np.isin(self.pmus, self.pmus[alike])
         count, among = (len(set(self.pmus[which])) for which in (group, self.is_frequency))
         shared = ~self.is_angle & (scores > max(_SHARED, _SHARED_SHARE * scores[row]))
-        past_leak = (scores > _LEAK_SHARE * scores[row]) | self.is_voltage & (shares > _LEAK_VOLTAGE)
+        past_leak = (scores > _LEAK_SHARE * scores[row]) | self.is_voltage & (
+            shares > _LEAK_VOLTAGE
+        )
         if (count > 1 and count > among / 2) or (shared & ~group).any():
             return set()
         if (shared & group & ~self.is_frequency & past_leak).any():
