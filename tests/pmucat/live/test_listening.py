@@ -71,6 +71,7 @@ def test_frames_outlast_an_outage_of_the_database_and_the_listeners_death(
     eventually(lambda: stored(outside, "away") and not parts())
 
     send_during_outage(10, 20)
+    assert any("Meanwhile the stream is kept in" in line for line in listener.stderr)
     allow_connections(True)
     eventually(lambda: len(stored(outside, "away")) == 20 and not parts())
 
@@ -78,7 +79,7 @@ def test_frames_outlast_an_outage_of_the_database_and_the_listeners_death(
     scripted.greet(Device().cfg2())
     send_during_outage(20, 30)
     listener.kill()
-    assert "Meanwhile the stream is kept in" in listener.communicate()[1]
+    listener.wait()
     allow_connections(True)
     ended(background(outside, *command, "--seconds", 0))
     assert (stored(outside, "away"), parts()) == (list(range(30)), [])

@@ -54,9 +54,9 @@ def test_tshark_reads_the_frames_by_either_configuration(pmucat, background, rec
     assert "Malformed" not in shown
     assert re.findall(r"Checksum Status: (\w+)", shown) == ["Good"] * 8
     assert re.findall(r"configuration from frame: (\d)", shown) == list("22266")
-    assert re.findall(r'"VA",\s+([\d.]+)V . *90.000', shown) == [f"10{n}0.000" for n in range(5)]
-    assert len(re.findall(r'"IB",\s+50.000A . *126.870', shown)) == 5
-    assert re.findall(r'"level", (\d)', shown) == list("01234")
+    assert re.findall(r'"VA *",\s+([\d.]+)V . *90.000', shown) == [f"10{n}0.000" for n in range(5)]
+    assert len(re.findall(r'"IB *",\s+50.000A . *126.870', shown)) == 5
+    assert re.findall(r'"level *", (\d)', shown) == list("01234")
     assert re.findall(r"Fraction of second: (\d+)", shown)[-2:] == ["120", "160"]
     assert shown.count("Actual frequency value: 49.5") == 5
     assert shown.count("Nominal line frequency: 50Hz") == shown.count("25 frame(s) per second") == 2
