@@ -22,6 +22,10 @@ _BRIDGE_S = 1.0
 _PEAK_FRAMES = 10
 #: Fewer peaks than this show nothing of a tail.
 _FEWEST_PEAKS = 30
+#: Quantiles of the peaks that neither events nor the lulls after them reach, and those that the
+#: tail is drawn through once events are out.
+_BODY = (0.45, 0.7)
+_TAIL = (0.6, 0.95)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,24 +85,34 @@ def alarms(score: NDArray[np.floating], threshold: float, rate: float) -> list[A
     return found
 
 
-def calibrate(scores: Iterable[NDArray[np.floating]], rate: float, least: float) -> float:
+def calibrate(
+    scores: Iterable[NDArray[np.floating]],
+    rate: float,
+    least: float,
+    *,
+    streams: int = 1,
+    bounded: bool = False,
+) -> float:
     """The threshold that ambient scores would pass at the false-alarm rate; at least `least`.
 
     Minutes of data cannot show a rate of one in weeks, so the tail of each second's peak is
-    extrapolated, as a power law (a Gumbel law of the logarithm), which is heavier than any normal
-    tail. Peaks above a first estimate are events, and are left out of the next. With too little
+    extrapolated, as a power law, which is heavier than any normal tail. Peaks beyond even an
+    exponential tail through the lower quantiles are events, and are left out. With too little
     data the threshold is a cautious `3 * least`.
+
+    `streams` such scores share the rate. A `bounded` score cannot have a power law's tail, and is
+    given an exponential one.
     """
     span = max(round(rate), _PEAK_FRAMES)
     peaks = np.concatenate([np.empty(0), *(_peaks(score, span) for score in scores)])
-    logs = np.log(peaks[peaks > 0])
-    if len(logs) < _FEWEST_PEAKS:
+    peaks = peaks[peaks > 0]
+    if len(peaks) < _FEWEST_PEAKS:
         return 3 * least
-    rarity = FALSE_ALARMS_PER_S * span / rate
-    limit = _extrapolate(logs, (0.2, 0.6), rarity)
-    for _ in range(3):
-        limit = _extrapolate(logs[logs <= max(limit, np.log(least))], (0.5, 0.95), rarity)
-    return max(float(np.exp(limit)), least)
+    rarity = FALSE_ALARMS_PER_S * span / rate / streams
+    ambient = peaks[peaks <= max(_extrapolate(peaks, _BODY, rarity), least)]
+    if bounded:
+        return max(_extrapolate(ambient, _TAIL, rarity), least)
+    return max(float(np.exp(_extrapolate(np.log(ambient), _TAIL, rarity))), least)
 
 
 def _peaks(score: NDArray[np.floating], span: int) -> NDArray[np.floating]:
@@ -108,9 +122,9 @@ def _peaks(score: NDArray[np.floating], span: int) -> NDArray[np.floating]:
     return peaks
 
 
-def _extrapolate(logs: NDArray[np.floating], shares: tuple[float, float], rarity: float) -> float:
+def _extrapolate(peaks: NDArray[np.floating], shares: tuple[float, float], rarity: float) -> float:
     """Where the Gumbel law through two quantiles is passed with probability `rarity`."""
-    low, high = np.quantile(logs, shares)
+    low, high = np.quantile(peaks, shares)
     reduced_low, reduced_high = -np.log(-np.log(shares))
     scale = (high - low) / (reduced_high - reduced_low)
     return float(low + scale * (-np.log(rarity) - reduced_low))
