@@ -1,5 +1,6 @@
 """Readers of the files that users bring. A new format is one module and one line in `FORMATS`."""
 
+import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from importlib import import_module
@@ -30,12 +31,17 @@ _PCAP = (b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\x4d\x3c\xb2\xa1", b"\xa1\x
 _PCAPNG = b"\x0a\x0d\x0d\x0a"
 _C37118_SYNC = tuple(bytes([0xAA, kind << 4 | edition]) for kind in range(6) for edition in (1, 2))
 
+XLS_MAGIC = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+
 _TABLES = Format(
-    "catalog.readers.tables",
-    (
-        *(".csv", ".tsv", ".tab", ".txt", ".dat", ".gz", ".bz2", ".xz", ".zip"),
-        *(".parquet", ".pq", ".xlsx", ".xlsm", ".xls"),
-    ),
+    "catalog.readers.tables.files",
+    (".csv", ".tsv", ".tab", ".txt", ".dat", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls"),
+    (b"PAR1", XLS_MAGIC),
+)
+_ARCHIVES = Format(
+    "catalog.readers.archives",
+    (".gz", ".bz2", ".xz", ".zip"),
+    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ\0", b"PK\x03\x04"),
 )
 _COMTRADE = Format("catalog.readers.comtrade_files", (".cfg", ".cff"))
 _C37118 = Format(
@@ -43,18 +49,14 @@ _C37118 = Format(
     (".c37", ".bin", ".pcap", ".pcapng", ".cap"),
     (*_PCAP, _PCAPNG, *_C37118_SYNC),
 )
-FORMATS = (_TABLES, _COMTRADE, _C37118)
+FORMATS = (_TABLES, _ARCHIVES, _COMTRADE, _C37118)
 
 _PAPERWORK = ("licence", "license", "readme", "copying", "notice", "changelog", "citation")
 
 
 def read(path: Path, options: "ReadOptions") -> Iterator["Reading"]:
     """The recordings in a file. Read each one's batches before asking for the next."""
-    try:
-        form = _format_of(path)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    yield from import_module(form.module).read(path, options)
+    yield from import_module(format_of(path).module).read(path, options)
 
 
 def files(paths: Iterable[Path]) -> list[Path]:
@@ -68,24 +70,56 @@ def files(paths: Iterable[Path]) -> list[Path]:
     return list(found.values())
 
 
-def is_passed_over(relative: Path) -> bool:
-    """Whether an entry of a folder or an archive is hidden, a lock file or paperwork."""
-    hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in relative.parts)
-    return hidden or relative.name.lower().startswith(_PAPERWORK)
+def may_be_recording(relative: Path) -> bool:
+    """Whether an entry of a folder or an archive has a format's ending and is not paperwork."""
+    is_hidden = any(
+        part.startswith((".", "~$", "__MACOSX")) and part != ".." for part in relative.parts
+    )
+    is_known = any(relative.suffix.lower() in form.suffixes for form in FORMATS)
+    return is_known and not is_hidden and not relative.name.lower().startswith(_PAPERWORK)
+
+
+def format_of(path: Path) -> Format:
+    """By its first bytes, or else by its ending. Anything else may still be a table."""
+    beginning = beginning_of(path)
+    if _comtrade_config(path):
+        return _COMTRADE
+    if is_xlsx(path):
+        return _TABLES
+    by_magic = (form for form in FORMATS if beginning.startswith(form.magic))
+    by_suffix = (form for form in FORMATS if path.suffix.lower() in form.suffixes)
+    return next(by_magic, None) or next(by_suffix, _TABLES)
+
+
+def beginning_of(path: Path) -> bytes:
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not an ordinary file. Give the path of a saved file.")
+    try:
+        with path.open("rb") as file:
+            return file.read(len(XLS_MAGIC))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+
+
+def is_xlsx(path: Path) -> bool:
+    if not beginning_of(path).startswith(b"PK"):
+        return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "xl/workbook.xml" in archive.namelist()
+    except (zipfile.BadZipFile, NotImplementedError, OSError, ValueError):
+        return path.suffix.lower() in _TABLES.suffixes
 
 
 def _recordings_in(folder: Path) -> list[Path]:
-    suffixes = [suffix for form in FORMATS for suffix in form.suffixes]
+    inside = sorted(folder.rglob("*"))
     found = [
-        path
-        for path in sorted(folder.rglob("*"))
-        if path.suffix.lower() in suffixes
-        and path.is_file()
-        and not is_passed_over(path.relative_to(folder))
+        path for path in inside if may_be_recording(path.relative_to(folder)) and path.is_file()
     ]
     if not found:
+        suffixes = ", ".join(suffix for form in FORMATS for suffix in form.suffixes)
         raise InputError(
-            f"The folder {folder} holds no file ending in {', '.join(suffixes)}. "
+            f"The folder {folder} holds no file ending in {suffixes}. "
             "Name a file with another ending by its own path."
         )
     return found
@@ -96,13 +130,3 @@ def _comtrade_config(path: Path) -> Path | None:
         return None
     beside = (path.with_suffix(suffix) for suffix in (".cfg", ".CFG", ".Cfg"))
     return next((config for config in beside if config.is_file()), None)
-
-
-def _format_of(path: Path) -> Format:
-    with path.open("rb") as file:
-        beginning = file.read(8)
-    if _comtrade_config(path):
-        return _COMTRADE
-    by_magic = (form for form in FORMATS if beginning.startswith(form.magic))
-    by_suffix = (form for form in FORMATS if path.suffix.lower() in form.suffixes)
-    return next(by_magic, None) or next(by_suffix, _TABLES)

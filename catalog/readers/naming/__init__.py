@@ -40,6 +40,10 @@ class Meaning:
     #: `other` is known not to be a signal; `unknown` may be one.
     kind: Literal["signal", "status", "counter", "other", "unknown"] = "signal"
 
+    @property
+    def offset(self) -> float:
+        return self.nominal_hz or 0.0 if self.deviation else 0.0
+
     def channel(self, default_pmu: str) -> Channel:
         return Channel(self.pmu or default_pmu, self.name, self.quantity, self.phase, self.unit)
 

@@ -9,7 +9,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from catalog.readers.naming.headings import SEPARATORS, UNTOLD, Parts, says_angle
-from catalog.readers.naming.terms import Subject, Term, words_of
+from catalog.readers.naming.terms import Subject, Term, term_of, words_of
 
 _KINDS = (Subject.VOLTAGE, Subject.CURRENT)
 _LINE_PAIRS = {"12": "AB", "23": "BC", "31": "CA"}
@@ -107,11 +107,13 @@ def _letter_a(columns: list[Parts]) -> list[Parts]:
     for column in columns:
         term, name = column.term, words_of(column.name)
         stem = name[:-1]
+        # In "Ia_A" the phase is the first A; in "IA" it is the one in question.
+        phase = term.phase if (term_of(column.name) or term).angle else ""
         if term.subject in _KINDS and name.endswith("a") and stem + "b" not in names:
             if term.phase == "a" and stem + "m" in names and term.angle is not False:
-                column = _with(column, term.subject, True, term.phase if term.angle else "")
+                column = _with(column, term.subject, True, phase)
             elif _is_amperes(column, name) and states_volts and stem + "m" not in names:
-                column = _with(column, term.subject, False, term.phase if term.angle else "")
+                column = _with(column, term.subject, False, phase)
                 column = replace(column, name=column.name[:-1].rstrip(SEPARATORS))
         settled.append(column)
     return settled

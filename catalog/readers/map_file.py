@@ -1,0 +1,193 @@
+"""Map files: a table with a row for each column whose meaning the user corrects."""
+
+import csv
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from catalog.errors import InputError
+from catalog.readers.naming import Meaning
+from catalog.readers.naming.terms import words_of
+from catalog.readers.naming.units import SYMBOLS, symbol_of, unit_of
+from catalog.readers.reading import Column
+from catalog.readers.times.counts import UNITS_NS
+from catalog.vocabulary import PER_UNIT, PHASES, STATUS_UNIT, UNITS, Quantity
+
+FIELDS = ("column", "role", "pmu", "channel", "quantity", "phase", "unit", "scale", "offset")
+ROLES = ("channel", "ignored", "time", "fraction", "pmu", "tag", "unit", "value", "quality")
+#: Spreadsheets would take a cell that starts with one of these for a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What is empty or None is left as it was understood. `unit` is the file's."""
+
+    where: str
+    role: str = ""
+    pmu: str = ""
+    channel: str = ""
+    quantity: Quantity | None = None
+    phase: str = ""
+    unit: str = ""
+    scale: float = 1.0
+    offset: float | None = None
+
+
+@dataclass(frozen=True)
+class ColumnMap:
+    name: str = ""
+    entries: Mapping[str, Entry] = field(default_factory=dict)
+
+    def __contains__(self, heading: str) -> bool:
+        return heading in self.entries
+
+    def correct(self, heading: str, guess: Meaning) -> Meaning | None:
+        """A column's meaning with the map's corrections, or None if it is not to be stored."""
+        entry = self.entries.get(heading)
+        if entry is None or entry.role == "value":
+            return guess
+        if entry.role not in ("", "channel"):
+            return None
+        meaning = guess
+        if (quantity := entry.quantity or guess.quantity) is not guess.quantity:
+            meaning = Meaning(guess.pmu, guess.name, quantity, guess.phase, UNITS[quantity])
+        if entry.unit:
+            meaning = _in_unit(meaning, entry)
+        if entry.offset is not None:
+            meaning = replace(meaning, deviation=True, nominal_hz=entry.offset)
+        is_signal = quantity is not Quantity.OTHER
+        return replace(
+            meaning,
+            pmu=entry.pmu or meaning.pmu,
+            name=entry.channel or meaning.name,
+            phase=None if entry.phase == "none" else entry.phase or meaning.phase,
+            scale=meaning.scale * entry.scale,
+            unit_is_stated=meaning.unit_is_stated or entry.scale != 1,
+            kind="signal" if is_signal else "status" if meaning.unit == STATUS_UNIT else "other",
+        )
+
+    def unused(self, name: str, headings: Iterable[str]) -> list[str]:
+        """A note on rows that name no column. One map may serve files with different columns."""
+        known = set(headings)
+        absent = [heading for heading in self.entries if heading not in known]
+        if absent and len(absent) == len(self.entries):
+            raise InputError(
+                f"{self.name} names no column of {name}, such as {absent[0]!r}. "
+                "Write a map with the file's own names with --write-map."
+            )
+        return (
+            [f"{self.name} has {len(absent)} rows for no column here: {absent[0]!r}."]
+            if absent
+            else []
+        )
+
+
+def read_map(path: Path | None) -> ColumnMap:
+    """With no file, a map that corrects nothing."""
+    if path is None:
+        return ColumnMap()
+    # Reading tables brings in polars, which the readers of other formats do without.
+    from catalog.readers.tables.lists import records
+
+    entries: dict[str, Entry] = {}
+    for where, cells in records(path, FIELDS):
+        cells = {name: _unguarded(cell) for name, cell in cells.items()}
+        if not (heading := cells["column"]):
+            continue
+        if heading in entries:
+            raise InputError(f"{where} names {heading!r} a second time. Remove one of the rows.")
+        entries[heading] = _entry(where, cells)
+    return ColumnMap(str(path), entries)
+
+
+def write_map(columns: Sequence[Column], path: Path, default_pmu: str | None = None) -> None:
+    """A map that says what was understood. `default_pmu` is left out, so that --pmu still works."""
+    try:
+        # The byte-order mark makes spreadsheets read the names as UTF-8.
+        with path.open("w", encoding="utf-8-sig", newline="") as file:
+            writer = csv.DictWriter(file, FIELDS)
+            writer.writeheader()
+            writer.writerows(_row(column, default_pmu) for column in columns)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Give another path.") from error
+
+
+def _row(column: Column, default_pmu: str | None) -> dict[str, str]:
+    row = {"column": _guarded(column.heading), "role": column.role}
+    if channel := column.channel:
+        symbol = symbol_of(channel.unit, column.scale) if channel.unit else None
+        row |= {
+            "pmu": "" if channel.pmu == default_pmu else _guarded(channel.pmu),
+            "channel": _guarded(channel.name),
+            "quantity": channel.quantity.value,
+            "phase": channel.phase or "",
+            "unit": symbol or _guarded(channel.unit),
+            "scale": "" if symbol or column.scale == 1 else repr(column.scale),
+            "offset": repr(column.offset) if column.offset else "",
+        }
+    return row
+
+
+def _guarded(text: str) -> str:
+    return "'" + text if text.lstrip("'").startswith(_FORMULA_STARTS) else text
+
+
+def _unguarded(cell: str) -> str:
+    return cell.removeprefix("'") if cell.lstrip("'").startswith(_FORMULA_STARTS) else cell
+
+
+def _entry(where: str, cells: dict[str, str]) -> Entry:
+    def chosen(name: str, choices: Iterable[str]) -> str:
+        spellings = {words_of(choice): choice for choice in ("", *choices)}
+        if name == "role":
+            spellings["ignore"] = "ignored"
+        if (choice := spellings.get(words_of(cells[name]))) is None:
+            raise InputError(
+                f"{where}: {cells[name]!r} is not a {name}. Use one of {', '.join(choices)}."
+            )
+        return choice
+
+    def number(name: str) -> float | None:
+        try:
+            if math.isfinite(value := float(cells[name].replace(",", "."))):
+                return value
+        except ValueError:
+            if not cells[name]:
+                return None
+        raise InputError(f"{where}: the {name} {cells[name]!r} is not a number. Correct it.")
+
+    role, quantity = chosen("role", ROLES), chosen("quantity", list(Quantity))
+    unit = cells["unit"]
+    if role in ("time", "fraction") and not (role == "fraction" and unit.isdecimal()):
+        unit = chosen("unit", UNITS_NS)
+    return Entry(
+        where,
+        role=role or ("channel" if quantity else ""),
+        pmu=cells["pmu"],
+        channel=cells["channel"],
+        quantity=Quantity(quantity) if quantity else None,
+        phase=chosen("phase", (*PHASES, "none")),
+        unit=unit,
+        scale=number("scale") or 1.0,
+        offset=number("offset"),
+    )
+
+
+def _in_unit(meaning: Meaning, entry: Entry) -> Meaning:
+    unit, quantity = unit_of(entry.unit), meaning.quantity
+    if quantity is Quantity.OTHER and not (unit and unit.stored):
+        return replace(meaning, unit=entry.unit, scale=1.0)
+    stored = (UNITS[quantity], PER_UNIT)
+    if (
+        unit is None
+        or not unit.stored
+        or (quantity is not Quantity.OTHER and unit.stored not in stored)
+    ):
+        fitting = [symbol for symbol in SYMBOLS if (u := unit_of(symbol)) and u.stored in stored]
+        raise InputError(
+            f"{entry.where}: {entry.unit!r} is not a unit of {quantity}. "
+            f"Use one of {', '.join(fitting)}."
+        )
+    return replace(meaning, unit=unit.stored, scale=unit.scale, unit_is_stated=True)

@@ -1,0 +1,151 @@
+"""A table's frame rate, from the times in pieces of it that are spread from first to last."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from catalog.errors import InputError
+from catalog.readers.limits import FASTEST_RATE, SLOWEST_RATE
+from catalog.readers.reading import ReadOptions
+from catalog.readers.tables.scanner import Scanner
+from catalog.readers.times import coarse, rate
+from catalog.readers.times.coarse import Rounding
+from catalog.readers.times.rows import Rows
+from catalog.recording import NS_PER_SECOND
+
+_SURVEYED_PIECES = 8
+#: Enough rows for a few stamps of whole minutes at the highest rate.
+_COARSE_ROWS = 60_000
+#: Fewer rows than this share under the stamp before are stray duplicates.
+_REPEATING = 0.05
+#: --rate may differ from what the stamps show by this share, as a free-running clock does.
+_SAME_RATE = 0.002
+
+
+class NoRateError(InputError):
+    """The times are not those of a recording."""
+
+
+@dataclass(frozen=True)
+class Cadence:
+    rate: Fraction
+    #: Given when rows share their stamps.
+    rounding: Rounding | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Survey:
+    """Stamps of each piece's fullest series: `spread` over it, and `runs` from its start."""
+
+    spread: list[NDArray[np.int64]]
+    runs: list[NDArray[np.int64]]
+    #: About how many rows that series has in the whole table.
+    rows: float
+
+
+def find(scanner: Scanner, options: ReadOptions) -> Cadence:
+    name, survey = scanner.table.name, _survey(scanner)
+    if not survey.runs:
+        raise NoRateError(f"{name} has no row with a time.")
+    repeats = sum(np.count_nonzero(np.diff(run) == 0) for run in survey.runs)
+    if repeats > _REPEATING * sum(map(len, survey.runs)) and _repeats_differ(scanner):
+        if shared := _of_shared_stamps(name, survey, options):
+            return shared
+    return Cadence(_within_limits(name, _of_own_stamps(name, survey, options)))
+
+
+def _survey(scanner: Scanner) -> _Survey:
+    spread, runs, rows, share, before, due = [], [], 0, 0.0, 0.0, 0.0
+    for piece in scanner.pieces(with_values=False):
+        if piece.progress >= min(due, 1) or len(runs) < 2:
+            scanned = scanner.scan(piece)
+            if scanned.stamps and len(ns := scanned.stamps.ns):
+                if scanner.layout.keys:
+                    ns = ns[scanned.series == np.bincount(scanned.series).argmax()]
+                spread.append(rate.stretches(ns))
+                runs.append(ns[:_COARSE_ROWS].copy())
+                rows, share = rows + len(ns), share + piece.progress - before
+            due = piece.progress + 1 / _SURVEYED_PIECES
+        before = piece.progress
+    return _Survey(spread, runs, rows / max(share, 1e-9))
+
+
+def _repeats_differ(scanner: Scanner) -> bool:
+    """Whether rows that share a stamp are frames of their own, and not the same row twice."""
+    alike = 0
+    for piece in scanner.pieces(with_values=True, is_glance=True):
+        scanned = scanner.scan(piece)
+        values = [scanner.values(scanned.rows, column)[0] for column in scanner.layout.values]
+        assert scanned.stamps
+        rows = Rows(scanned.stamps.ns, scanned.series, np.array(values, np.float32))
+        rows = rows[np.argsort(rows.series, kind="stable")]
+        shared = (np.diff(rows.ns) == 0) & (np.diff(rows.series) == 0)
+        same = shared & rows.repeats()[1:]
+        if (shared & ~same).any():
+            return True
+        if (alike := alike + np.count_nonzero(same)) > _COARSE_ROWS:
+            break
+    return False
+
+
+def _of_shared_stamps(name: str, survey: _Survey, options: ReadOptions) -> Cadence | None:
+    resolution_ns = coarse.resolution_of(survey.runs)
+    if resolution_ns is None:
+        if np.mean(np.diff(survey.runs[0]) == 0) < 0.4:
+            return None
+        raise NoRateError(
+            f"{name} has several rows for each time, with different values. If a column names "
+            "each row's device or signal, give it the role pmu or tag in a --map file. If not, "
+            "export the times with more digits."
+        )
+    shown = coarse.rate_of(survey.runs, resolution_ns)
+    if shown and shown * resolution_ns <= NS_PER_SECOND:
+        return None
+    frames = options.rate or shown or options.source_rate
+    if frames is None:
+        raise NoRateError(
+            f"The rows of {name} share their stamps, and are too few to show the frame rate. "
+            "Give it with --rate."
+        )
+    if options.rate and shown and shown < 0.9 * options.rate:
+        raise _other_rate(name, float(shown), options.rate)
+    frames = _within_limits(name, frames)
+    return Cadence(frames, coarse.rounding_of(survey.runs[0], resolution_ns, frames))
+
+
+def _of_own_stamps(name: str, survey: _Survey, options: ReadOptions) -> Fraction:
+    found = rate.estimate(survey.spread)
+    if found is None:
+        is_one_stamp = len(np.unique(np.concatenate(survey.spread))) == 1
+        if given := options.rate or (options.source_rate if is_one_stamp else None):
+            return given
+        raise NoRateError(
+            f"The times in {name} {'are too few to show a' if is_one_stamp else 'keep to no'} "
+            "frame rate. If it is a recording, give its frames a second with --rate."
+        )
+    if options.rate:
+        is_sparse = survey.rows < 10 and found.rate < options.rate
+        if abs(found.rate / options.rate - 1) > max(_SAME_RATE, found.error) and not is_sparse:
+            raise _other_rate(name, found.rate, options.rate)
+        return options.rate
+    span_ns = max(ns[-1] for ns in survey.spread) - min(ns[0] for ns in survey.spread)
+    frames = min(survey.rows, found.rate * span_ns / NS_PER_SECOND + 1)
+    return found.exact(frames, options.source_rate)
+
+
+def _other_rate(name: str, shown: float, given: Fraction) -> InputError:
+    return InputError(
+        f"The times in {name} show {shown:.6g} frames a second, and not {float(given):g}. Leave out "
+        "--rate, or give the time column the role ignored in a --map file."
+    )
+
+
+def _within_limits(name: str, frames: Fraction) -> Fraction:
+    if not 0.99 * SLOWEST_RATE <= frames <= 1.01 * FASTEST_RATE:
+        raise NoRateError(
+            f"{name} has {float(frames):.6g} frames a second, and recordings of {SLOWEST_RATE} to "
+            f"{FASTEST_RATE} are taken. If its times are relative and not in seconds, give --rate."
+        )
+    return frames

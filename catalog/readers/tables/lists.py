@@ -1,0 +1,58 @@
+"""Small tables that people write, and that are read whole: event logs and map files."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from catalog.errors import InputError
+from catalog.readers.limits import MOST_LOG_ROWS
+from catalog.readers.naming.terms import words_of
+from catalog.readers.tables.cells import tidied
+from catalog.readers.tables.encoding import check_readable
+from catalog.readers.tables.formats import open_tables
+from catalog.readers.tables.table import Table, Wanted
+
+
+def all_rows(table: Table, columns: Sequence[int]) -> pl.DataFrame | None:
+    pieces, count = [], 0
+    for piece in table.pieces(Wanted(columns)):
+        pieces.append(piece.rows())
+        if (count := count + pieces[-1].height) > MOST_LOG_ROWS:
+            raise InputError(
+                f"{table.name} has over {MOST_LOG_ROWS:,} rows, which is the limit for an event "
+                "log or a map. Check that it is one, and split it."
+            )
+    return pl.concat(pieces, how="vertical_relaxed") if count else None
+
+
+def texts(table: Table, rows: pl.DataFrame, column: int | None) -> list[str]:
+    """A column's cells as they look, or empty ones for a column that the table lacks."""
+    if column is None:
+        return [""] * rows.height
+    cells = rows[str(column)]
+    if cells.dtype.is_float():
+        cells = cells.cast(pl.String).str.strip_suffix(".0")
+    found = [tidied(cell or "") for cell in cells.cast(pl.String)]
+    for cell in found:
+        check_readable(table.name, cell)
+    return found
+
+
+def records(path: Path, fields: Sequence[str]) -> Iterator[tuple[str, dict[str, str]]]:
+    """Each row's place and its cells under these names, of which the first must be there."""
+    for table in open_tables(path, encoding=None):
+        places = {
+            words_of(cell): column for column in table.columns for cell in table.header[column]
+        }
+        if fields[0] not in places:
+            continue
+        rows = all_rows(table, [places[name] for name in fields if name in places])
+        if rows is not None:
+            cells = [texts(table, rows, places.get(name)) for name in fields]
+            for row, own in enumerate(zip(*cells, strict=True)):
+                yield table.where(rows, row), dict(zip(fields, own, strict=True))
+        return
+    raise InputError(
+        f"{path} needs a header row with the name {fields[0]}, and any of {', '.join(fields[1:])}."
+    )

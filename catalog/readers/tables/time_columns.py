@@ -1,0 +1,155 @@
+"""Picks the columns that hold a table's time."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from catalog.readers.naming import understand
+from catalog.readers.naming.terms import words_of
+from catalog.readers.tables.cells import Content
+from catalog.readers.tables.table import Table
+from catalog.readers.times import text
+from catalog.readers.times.counts import UNITS_NS, epoch_of
+
+_TIME = re.compile(
+    r"(^|_)(\w*time|times|\w*stamps?|date|ts|utc|gmt|epoch|unix|posix|ticks|soc|elapsed|onset|start"
+    r"|when|zeit\w*|datum|uhrzeit|fecha|hora|heure|tiempo|tempo|temps)(_|$)|^time|^t(_[mμun]?s\w*)?$"
+    r"|^(milli|micro|nano|[mμun])?(s|secs?|seconds?)$|^seconds?_(of|since|from)|时间|時刻|время"
+)
+_ABOUT_TIME = re.compile(r"quality|base|zone|error|source|lock|sync|flag|status|delay|latency")
+_SECOND_BEST = re.compile(r"(^|_)(end|stop|until|clear|restor|receiv|arriv|insert|creat|updat)")
+_FRACTION = re.compile(
+    r"frac(tion)?(_?(of_)?sec(onds?)?)?(_raw)?|sub_?sec(onds?)?|conv_?num"
+    r"|(milli|micro|nano)(s|_?secs?|_?seconds?)?|[mμun]s(ecs?)?"
+)
+_PARTS = ("years?|yyyy", "months?", "days?", "hours?|hh", "min(ute)?s?", "sec(ond)?s?|ss")
+#: The time of day that a spreadsheet gives a bare date.
+MIDNIGHT = r"[ T]0?0:00(:00(\.0*)?)?$| 12:00(:00)? AM$"
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """`main` is one column, a date and a time of day, or six from the year to the second."""
+
+    main: tuple[int, ...]
+    #: The part of a second, where `main` has whole ones.
+    fraction: int | None = None
+    #: Further columns of times, which are neither read nor stored.
+    spare: frozenset[int] = frozenset()
+
+    @property
+    def used(self) -> tuple[int, ...]:
+        return self.main if self.fraction is None else (*self.main, self.fraction)
+
+
+def find(table: Table, roles: Mapping[int, str]) -> TimeColumns | None:
+    """`roles` is what a map file says of some columns."""
+    words = {c: heading_words(table, c) for c in table.columns if c not in roles}
+    is_number = {c for c in words if table.contents[c] is Content.NUMBER}
+    fractions = [c for c in words if c in is_number and _FRACTION.fullmatch(words[c])]
+    candidates = [c for c in words if _may_be_time(table, c, words[c])]
+    main = tuple(column for column, role in roles.items() if role == "time")
+    parts = [[c for c in is_number if re.fullmatch(part, words[c])] for part in _PARTS]
+    if not main and all(parts):
+        main = tuple(found[0] for found in parts)
+    main = main or _best(table, [c for c in candidates if c not in fractions] or candidates)
+    if not main:
+        return None
+    bases = [c for c in words if re.fullmatch("time_?base", words[c])]
+    found = TimeColumns(main, spare=frozenset([*candidates, *fractions, *bases]))
+    mapped = [column for column, role in roles.items() if role == "fraction"]
+    has_own = any(re.search(r"[.,]\d*[1-9]\d*\D*$", cell) for cell in _seconds(table, main[-1]))
+    fractions = mapped or [c for c in fractions if c not in main and not has_own]
+    return replace(found, fraction=fractions[0]) if fractions else found
+
+
+def heading_words(table: Table, column: int) -> str:
+    return words_of(next(filter(None, table.header[column]), ""))
+
+
+def stated_unit(table: Table, column: int) -> str | None:
+    """The key of `UNITS_NS` that a column's header names."""
+    words = words_of(" ".join(table.header[column])).replace("μ", "u")
+    for prefix, unit in (("milli|m", "ms"), ("micro|u", "us"), ("nano|n", "ns"), ("", "s")):
+        if re.search(rf"(^|_|time)({prefix})_?(s|secs?|seconds?)(_|$)", words):
+            return unit
+    return next((unit for unit in UNITS_NS if words.endswith(f"_{unit}")), None)
+
+
+def sample_numbers(table: Table, column: int) -> NDArray[np.float64]:
+    """Roughly, and without the cells that hold none."""
+    cells = pl.Series(table.sample[column], dtype=pl.String).str.replace(",", ".", literal=True)
+    numbers = cells.cast(pl.Float64, strict=False).to_numpy()
+    return numbers[np.isfinite(numbers)]
+
+
+def _seconds(table: Table, column: int) -> list[str]:
+    """A column's first cells, each from its seconds on."""
+    if table.contents[column] is not Content.STAMP:
+        return list(table.sample[column])
+    clocks = (text.clock_in(cell) for cell in table.sample[column][:50])
+    return [f".{clock['fraction']}" for clock in clocks if clock and clock["fraction"]]
+
+
+def _may_be_time(table: Table, column: int, words: str) -> bool:
+    content = table.contents[column]
+    if content is not Content.NUMBER:
+        # Unreadable stamps under such a name must be refused, and not passed over.
+        is_unread = content is Content.TEXT and bool(re.fullmatch("(date_?)?time(_?stamp)?", words))
+        return content is Content.STAMP or is_unread
+    is_named = bool(_TIME.search(words)) and not _ABOUT_TIME.search(words)
+    is_bare = column == 0 and not words
+    if is_named:
+        return understand(words).kind not in ("signal", "status")
+    if not is_bare and len(table.sample[column][0]) < 10:
+        return False
+    numbers = sample_numbers(table, column)
+    is_rising = len(numbers) > 1 and np.mean(np.diff(numbers) >= 0) > 0.9
+    if is_rising and epoch_of(numbers):
+        return understand(words).kind != "signal"
+    steps = np.diff(numbers)
+    is_even = is_rising and np.median(np.abs(steps - np.median(steps))) < 0.2 * np.median(steps)
+    return bool(is_bare and is_even and np.median(steps) < 1)
+
+
+def _best(table: Table, candidates: list[int]) -> tuple[int, ...]:
+    """The absolute before the relative, the finer before the coarser, and UTC before local."""
+    kinds = {column: _kind(table, column) for column in candidates}
+    dates = [column for column in candidates if kinds[column] == "date"]
+    choices = [(column,) for column in candidates]
+    for column in candidates:
+        if dates and kinds[column] == "clock":
+            choices.append((min(dates, key=lambda date: abs(date + 0.5 - column)), column))
+
+    def merit(choice: tuple[int, ...]) -> tuple[bool | int, ...]:
+        last = choice[-1]
+        words, cells = heading_words(table, last), table.sample[last]
+        kind = "absolute" if len(choice) == 2 else kinds[last]
+        says_zone = re.search(r"utc|gmt|\d(z|[+-]\d\d:?\d\d)$", f"{words} {cells[0].lower()}")
+        return (
+            ("text", "date", "clock", "relative", "absolute").index(kind),
+            not _SECOND_BEST.search(words),
+            round(4 * len(set(cells)) / len(cells)),
+            bool(says_zone) or table.contents[last] is Content.NUMBER,
+        )
+
+    return max(choices, key=merit, default=())
+
+
+def _kind(table: Table, column: int) -> str:
+    cells = [cell for cell in table.sample[column] if re.search(r"\d", cell)]
+    if table.contents[column] is Content.TEXT or not cells:
+        return "text"
+    if all(re.fullmatch(r"(19|20)\d{6}", cell) for cell in cells):
+        return "date"
+    if table.contents[column] is Content.NUMBER:
+        return "absolute" if epoch_of(sample_numbers(table, column)) else "relative"
+    clock = text.clock_in(cells[0])
+    if clock and clock.start() == 0 and not re.search(r"\d{4}", cells[0][clock.end() :]):
+        return "clock" if ":" in clock[0] else "absolute"
+    undated = (re.sub(MIDNIGHT, "", cell) for cell in cells)
+    return "absolute" if any(map(text.clock_in, undated)) else "date"

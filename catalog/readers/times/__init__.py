@@ -1,0 +1,1 @@
+"""From the stamps that files hold to UTC times and a frame rate."""
