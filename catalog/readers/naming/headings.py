@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from catalog.readers.naming.terms import Subject, Term, is_qualifier, term_of, words_of
 from catalog.readers.naming.units import Unit, unit_of
@@ -64,6 +65,7 @@ _PHASORS = (Subject.VOLTAGE, Subject.CURRENT, Subject.PHASOR)
 UNTOLD = (Subject.UNKNOWN, Subject.OTHER)
 
 
+@lru_cache(maxsize=4096)
 def split(heading: str, stated_unit: str = "") -> Parts:
     """`stated_unit` is one given outside the heading, in a row or a field of its own."""
     text, unit = heading.strip(), unit_of(stated_unit)

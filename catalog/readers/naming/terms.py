@@ -106,10 +106,12 @@ _SYMBOLS = {
 }
 
 
+@lru_cache(maxsize=4096)
 def words_of(text: str) -> str:
     """Some text as lower case words joined by `_`, without accents."""
     plain = unicodedata.normalize("NFKD", text).casefold()
-    plain = "".join(letter for letter in plain if not unicodedata.combining(letter))
+    if not plain.isascii():
+        plain = "".join(letter for letter in plain if not unicodedata.combining(letter))
     for symbol, word in _SYMBOLS.items():
         plain = plain.replace(symbol, word)
     plain = re.sub(r"\b([vi])-(?=\s|$)", r"\1_neg_", plain)

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 from catalog.vocabulary import PER_UNIT, STATUS_UNIT
 
@@ -51,6 +52,7 @@ _PATTERNS = [(re.compile(spelling), unit) for unit, spelling in _SPELLINGS.items
 SYMBOLS = tuple(unit.symbol for unit in _SPELLINGS if unit.symbol)
 
 
+@lru_cache(maxsize=4096)
 def unit_of(text: str) -> Unit | None:
     """The unit that some text spells, in any letter case and with any brackets."""
     spelled = unicodedata.normalize("NFKC", text).casefold().replace("/", "per")

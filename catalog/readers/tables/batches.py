@@ -133,9 +133,9 @@ class Batches:
             return
         row, is_back = change
         raise InputError(
-            f"{self._scanner.table.where(rows, row)}: the times go {'back' if is_back else 'on'} by "
-            "an hour, as local times do when the clocks change. Give their zone, as in --timezone "
-            "Europe/Berlin, or else --timezone UTC."
+            f"{self._scanner.table.where(rows, row)}: the times go {'back' if is_back else 'on'} "
+            "by an hour, as local times do when the clocks change. Give their zone, as in "
+            "--timezone Europe/Berlin, or else --timezone UTC."
         )
 
     def _converted(self, scanned: Scanned) -> NDArray[np.float32]:
@@ -165,8 +165,8 @@ class Batches:
         column = self._scanner.layout.values[place]
         if len(in_signal := unread[self._is_signal[scanned.series[unread], place]]):
             raise InputError(
-                f"{self._scanner.not_a_number(scanned.rows, column, int(in_signal[0]))} Correct it, "
-                "check --decimal, or give the column the role ignored in a --map file."
+                f"{self._scanner.not_a_number(scanned.rows, column, int(in_signal[0]))} Correct "
+                "it, check --decimal, or give the column the role ignored in a --map file."
             )
         if column not in self._unread:
             self._unread[column] = self._scanner.not_a_number(scanned.rows, column, int(unread[0]))

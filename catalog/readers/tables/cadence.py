@@ -50,10 +50,9 @@ def find(scanner: Scanner, options: ReadOptions) -> Cadence:
     if not survey.runs:
         raise NoRateError(f"{name} has no row with a time.")
     repeats = sum(np.count_nonzero(np.diff(run) == 0) for run in survey.runs)
-    if repeats > _REPEATING * sum(map(len, survey.runs)) and _repeats_differ(scanner):
-        if shared := _of_shared_stamps(name, survey, options):
-            return shared
-    return Cadence(_within_limits(name, _of_own_stamps(name, survey, options)))
+    is_shared = repeats > _REPEATING * sum(map(len, survey.runs)) and _repeats_differ(scanner)
+    shared = _of_shared_stamps(name, survey, options) if is_shared else None
+    return shared or Cadence(_within_limits(name, _of_own_stamps(name, survey, options)))
 
 
 def _survey(scanner: Scanner) -> _Survey:
@@ -137,8 +136,8 @@ def _of_own_stamps(name: str, survey: _Survey, options: ReadOptions) -> Fraction
 
 def _other_rate(name: str, shown: float, given: Fraction) -> InputError:
     return InputError(
-        f"The times in {name} show {shown:.6g} frames a second, and not {float(given):g}. Leave out "
-        "--rate, or give the time column the role ignored in a --map file."
+        f"The times in {name} show {shown:.6g} frames a second, and not {float(given):g}. Leave "
+        "out --rate, or give the time column the role ignored in a --map file."
     )
 
 

@@ -38,6 +38,8 @@ def tidied(text: str) -> str:
 
 
 def kind_of(cell: str) -> Content:
+    if _NUMBER.fullmatch(cell):
+        return Content.NUMBER
     plain = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").strip(" \t'").lower()
     if _NUMBER.fullmatch(plain) or plain in TRUE or plain in FALSE:
         return Content.NUMBER

@@ -227,8 +227,8 @@ def _with_time_base(clock: Clock, column: int, unit: str | None) -> Clock:
         base = NS_PER_SECOND if counts.time_base(seconds, raw) == NS_PER_SECOND else base
     if not base or (len(raw) and np.median(raw if base > _FRACSEC_SPAN else raw % 2**24) > base):
         raise InputError(
-            f"{table.name} does not show how many counts of {table.labels[column]!r} make a second. "
-            f"Give a --map file with the columns column, role and unit, and the row "
+            f"{table.name} does not show how many counts of {table.labels[column]!r} make a "
+            "second. Give a --map file with the columns column, role and unit, and the row "
             f"{table.labels[column]},fraction,1000000 (or its true time base)."
         )
     counts_from_one = len(raw) > 0 and raw.min() == 1 and raw.max() == base

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.errors import InputError
 from catalog.readers import NotARecordingError
 from catalog.readers.map_file import ColumnMap
 from catalog.readers.naming import understand_all
@@ -44,7 +43,8 @@ def read(table: Table, options: ReadOptions, mapped: ColumnMap) -> Reading:
     if found.rounding:
         table.notes.append(
             f"Rows share stamps of {found.rounding.resolution_ns / NS_PER_SECOND:g} s, taken to be "
-            f"{'rounded' if found.rounding.nearest else 'cut off'}, and were spread over their frames."
+            f"{'rounded' if found.rounding.nearest else 'cut off'}, "
+            "and were spread over their frames."
         )
     guesses = _guesses(scanner, mapped)
     columns, notes = channels.decide(table.name, guesses, options, mapped, float(found.rate))
@@ -65,9 +65,9 @@ def _scanner(table: Table, options: ReadOptions, mapped: ColumnMap) -> tuple[Sca
     meanings = understand_all([heading_of(*cells) for cells in header_cells(table)])
     time = time_columns.find(table, roles)
     found = layout.find(table, time, meanings, roles)
-    if not any(table.contents[c] is not Content.TEXT for c in found.values):
-        if not found.values or layout.has_labels(table):
-            raise NotARecordingError(f"{table.name} has no column of measurements. {_LOG_ADVICE}")
+    is_all_text = all(table.contents[c] is Content.TEXT for c in found.values)
+    if not found.values or (is_all_text and layout.has_labels(table)):
+        raise NotARecordingError(f"{table.name} has no column of measurements. {_LOG_ADVICE}")
     if skipped := [
         table.labels[c]
         for c in table.columns
@@ -95,7 +95,7 @@ def _given_cadence(table: Table, options: ReadOptions) -> Cadence:
 
 
 def _samples(scanner: Scanner) -> dict[int, NDArray[np.float64]]:
-    """Each series' first rows in which most columns are live. Reading a long table finds its keys."""
+    """Each series' first rows with most columns live. This also finds a long table's keys."""
     samples: dict[int, NDArray[np.float64]] = {}
     settled: set[int] = set()
     is_long = bool(scanner.layout.keys)

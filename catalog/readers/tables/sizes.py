@@ -123,7 +123,7 @@ def _nominal(name: str, guesses: Sequence[Guess], rate: float, given: float | No
 
 
 def _radians(guesses: Sequence[Guess], rate: float) -> list[str]:
-    """One angle past a turn in radians shows that all are in degrees, unless it turns too slowly."""
+    """Radians show in how fast phasors turn, where they wrap, and how far apart phases are."""
     angles = [guess for guess in guesses if guess.is_open(*ANGLES) and guess.size]
     if not angles:
         return []
