@@ -24,7 +24,7 @@ CONTEXT_S = 45
 #: A block that has killed its worker this often is set aside until its data changes.
 MOST_ATTEMPTS = 3
 
-_WAITING = (Block.analysed_revision < Block.revision) | Block.partial
+WAITING = (Block.analysed_revision < Block.revision) | Block.partial
 _WORTH_TRYING = Block.attempts < MOST_ATTEMPTS
 
 
@@ -78,7 +78,7 @@ def mark_changed(db: Session, source: Source, changed: Iterable[range]) -> None:
             "revision": Block.revision + 1,
             "attempts": 0,
             "error": None,
-            "changed_at": case((_WAITING, Block.changed_at), else_=func.now()),
+            "changed_at": case((WAITING, Block.changed_at), else_=func.now()),
         },
     )
     starts = sorted(holding.union(known))
@@ -111,7 +111,7 @@ def outstanding(
     `whole` says that `detectors` are all that the source has. With `history`, unchanged blocks
     that one of them has not seen are included.
     """
-    needed = _WAITING if whole else Block.analysed_revision < Block.revision
+    needed = WAITING if whole else Block.analysed_revision < Block.revision
     if history and detectors:
         needed |= ~Block.detectors.bool_op("@>")(array(detectors).cast(Block.detectors.type))
     query = select(Block.start_frame, Block.revision).where(_of(source), needed, _WORTH_TRYING)
@@ -145,7 +145,7 @@ def failed(db: Session, source: Source) -> list[Block]:
 
 def sources_waiting(db: Session) -> list[Source]:
     """The sources with new data. Cheap enough to ask every second."""
-    waiting = select(Block.source_id).where(_WAITING, _WORTH_TRYING)
+    waiting = select(Block.source_id).where(WAITING, _WORTH_TRYING)
     return list(db.scalars(select(Source).where(Source.source_id.in_(waiting))))
 
 
@@ -155,11 +155,5 @@ def backlog(db: Session, source: Source) -> Backlog:
         func.min(Block.changed_at).filter(_WORTH_TRYING),
         func.count().filter(~_WORTH_TRYING),
     )
-    count, since, failures = db.execute(query.where(_of(source), _WAITING)).one()
+    count, since, failures = db.execute(query.where(_of(source), WAITING)).one()
     return Backlog(count, float(count * layout(source).size / source.grid.rate), since, failures)
-
-
-def first_unanalysed_frame(db: Session, source: Source) -> int | None:
-    """The first frame that analysis still needs, context included."""
-    start = db.scalar(select(func.min(Block.start_frame)).where(_of(source), _WAITING))
-    return None if start is None else start - layout(source).context

@@ -8,7 +8,7 @@ from pathlib import Path
 from catalog import readers, sources
 from catalog.errors import InputError
 from catalog.ingest import Stored, store
-from catalog.readers import NotARecordingError
+from catalog.readers import NotARecordingError, map_file
 from catalog.readers.reading import Column, Reading, ReadOptions
 from catalog.recording import to_datetime
 from pmucat import terminal
@@ -21,7 +21,7 @@ def ingest(
     """Store each file in a transaction of its own."""
     results: list[Stored] = []
 
-    def take(path: Path) -> None:
+    def take(path: Path) -> int:
         with session() as db, terminal.progress() as progress:
             known = sources.find(db, source)
             rated = changed(options, source_rate=known.grid.rate if known else None)
@@ -33,6 +33,7 @@ def ingest(
         for reading, stored in done:
             _tell(reading, _outcome(stored, float(reading.rate)))
             results.append(stored)
+        return len(done)
 
     _each_file(paths, take)
     return results
@@ -42,31 +43,36 @@ def preview(paths: Sequence[Path], options: ReadOptions, write_map: Path | None)
     """Read the files through and print how each column is understood."""
     columns: dict[str, Column] = {}
 
-    def take(path: Path) -> None:
+    def take(path: Path) -> int:
+        count = 0
         for reading in readers.read(path, options):
+            count += 1
             terminal.print_table(
                 ["column", "pmu", "channel", "quantity", "phase", "unit", "conversion"],
                 map(_column_row, reading.columns),
             )
             columns.update((column.heading, column) for column in reading.columns)
             _tell(reading, _extent(reading))
+        return count
 
     _each_file(paths, take)
     if write_map:
-        from catalog.readers import map_file
-
-        map_file.write_map(list(columns.values()), write_map)
+        map_file.write_map(list(columns.values()), write_map, default_pmu=options.pmu)
         terminal.say(f"Wrote {write_map}. Correct it, and give it with --map.")
     terminal.say("Nothing was stored.")
 
 
-def _each_file(paths: Sequence[Path], take: Callable[[Path], None]) -> None:
-    """A bad file does not stop the others, but fails the command once they are done."""
+def _each_file(paths: Sequence[Path], take: Callable[[Path], int]) -> None:
+    """A bad file does not stop the others, but fails the command once they are done.
+
+    `take` returns the number of recordings in a file.
+    """
     files, taken, errors = readers.files(paths), 0, []
     for path in files:
         try:
-            take(path)
-            taken += 1
+            if not (count := take(path)):
+                terminal.say(f"{path.name}: no samples of its own.")
+            taken += count
         except InputError as error:
             if isinstance(error, NotARecordingError) and path not in paths:
                 terminal.say(f"Passed over: {error}")

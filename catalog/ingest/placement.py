@@ -1,6 +1,7 @@
 """Where a reading belongs: its source, its place on the frame grid, and its channels."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -92,8 +93,13 @@ def channel_ids(
     if len({channel.key for channel in channels}) < len(channels):
         raise InputError(f"Two channels of {reading.name} share a name. Rename one with --map.")
     known = {row.channel.key: row for row in sources.channels(db, source)}
+    given = {channel.key for channel in channels}
+    # A spreadsheet may have changed a heading's letter case.
+    respelt = {_folded(row.channel): row for key, row in known.items() if key not in given}
     for channel in channels:
-        if channel.key not in known:
+        if channel.key not in known and _folded(channel) in respelt:
+            known[channel.key] = respelt.pop(_folded(channel))
+        elif channel.key not in known:
             known[channel.key] = ChannelRow(
                 source_id=source.source_id,
                 pmu=_checked(channel.pmu, "PMU"),
@@ -111,6 +117,10 @@ def channel_ids(
             )
     db.flush()
     return tuple(known[channel.key].channel_id for channel in channels)
+
+
+def _folded(channel: Channel) -> Channel:
+    return replace(channel, pmu=channel.pmu.casefold(), name=channel.name.casefold())
 
 
 def _meaning(channel: Channel) -> str:

@@ -1,58 +1,38 @@
 """Commands that take files in, and that list and remove sources."""
 
-import re
-from fractions import Fraction
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from catalog.errors import InputError
-from catalog.vocabulary import Quantity
 from pmucat import terminal
-from pmucat.commands.options import DayFirst, Encoding, OneSource, Start, Timezone
+from pmucat.commands.options import (
+    ColumnQuantity,
+    DayFirst,
+    Decimal,
+    Encoding,
+    MapFile,
+    Nominal,
+    OneSource,
+    Pmu,
+    Rate,
+    Start,
+    Timezone,
+)
 
 app = typer.Typer()
-
-#: Frames a second. Beyond these it is a slip of the keyboard, not a recording of phasors.
-_RATES = (Fraction(1, 3600), 10_000)
-
-
-def _rate(text: str | None) -> Fraction | None:
-    if text is None:
-        return None
-    if re.fullmatch(r"\d{1,9}(\.\d{0,15}|/[1-9]\d{0,8})?|\.\d{1,15}", text):
-        rate = Fraction(text)
-        if _RATES[0] <= rate <= _RATES[1]:
-            return rate
-    raise InputError(f"--rate {text} is not a frame rate. Give frames a second, such as 30.")
 
 
 @app.command()
 def ingest(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders.")],
     source: OneSource,
-    pmu: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME",
-            help="The device, when the file does not name it; else the source's name.",
-        ),
-    ] = None,
+    pmu: Pmu = None,
     start: Start = None,
-    rate: Annotated[
-        str | None, typer.Option(metavar="FPS", help="Frames a second, for a file without times.")
-    ] = None,
+    rate: Rate = None,
     timezone: Timezone = None,
-    quantity: Annotated[
-        Quantity | None,
-        typer.Option(
-            metavar="Q", help="What the columns hold whose names do not tell, such as frequency."
-        ),
-    ] = None,
-    map_file: Annotated[
-        Path | None, typer.Option("--map", metavar="FILE", help="Says what each column holds.")
-    ] = None,
+    quantity: ColumnQuantity = None,
+    map_file: MapFile = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show how each column is understood; store nothing.")
     ] = False,
@@ -64,24 +44,18 @@ def ingest(
         bool, typer.Option("--replace", help="Overwrite stored samples that differ.")
     ] = False,
     day_first: DayFirst = None,
-    decimal: Annotated[
-        str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")
-    ] = None,
+    decimal: Decimal = None,
     encoding: Encoding = None,
-    nominal: Annotated[
-        float | None, typer.Option(metavar="HZ", help="50 or 60, for frequency as a deviation.")
-    ] = None,
+    nominal: Nominal = None,
 ) -> None:
     """Store recordings: tables, COMTRADE or C37.118. Each file goes in whole or not at all."""
     from catalog.readers.reading import ReadOptions
     from pmucat import loading
 
-    if decimal not in (None, ".", ","):
-        raise InputError(f"--decimal {decimal} is not a decimal mark. Give . or ,")
     options = ReadOptions(
         pmu=pmu or source,
         start=start,
-        rate=_rate(rate),
+        rate=rate,
         timezone=timezone,
         quantity=quantity,
         map_file=map_file,

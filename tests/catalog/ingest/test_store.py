@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import UTC, datetime
 from fractions import Fraction
 
@@ -153,6 +154,14 @@ def test_a_channel_cannot_change_its_meaning(db):
     per_unit = (Channel("P1", "v", Quantity.VOLTAGE_MAGNITUDE, "A", "pu"), CHANNELS[1])
     with pytest.raises(InputError, match=r"in pu.*in V"):
         store(db, "s", reading(range(10, 20), noise(10), channels=per_unit))
+
+
+def test_a_heading_in_another_letter_case_is_the_same_channel(db):
+    values = noise(20)
+    store(db, "s", reading(range(10), values[:, :10]))
+    shouted = tuple(replace(channel, name=channel.name.upper()) for channel in CHANNELS)
+    store(db, "s", reading(range(10, 20), values[:, 10:], channels=shouted))
+    np.testing.assert_array_equal(loaded(db, 20), values)
 
 
 def test_a_wild_stamp_costs_one_window(db):
