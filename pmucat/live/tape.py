@@ -60,10 +60,10 @@ def load(path: Path, options: ReadOptions) -> Tape:
     values[:] = np.nan
     for _, batch in _batches(path, options):
         # Long layouts spread a frame over several rows, so a missing value erases nothing.
-        channel, row = np.nonzero(~np.isnan(batch.values))
+        own, row = np.nonzero(~np.isnan(batch.values))
         positions = np.searchsorted(frames, grid.snap(batch.times_ns))
         columns = np.array([rows[each] for each in batch.channels])
-        values[positions[row], columns[channel]] = batch.values[channel, row]
+        values[positions[row], columns[own]] = batch.values[own, row]
     return Tape(grid.rate, tuple(rows), times_ns[firsts], values)
 
 

@@ -127,5 +127,6 @@ def _frequency(station: Station, sent: NDArray[np.generic]) -> NDArray[np.float6
     """(frames, 2): hertz, and hertz a second."""
     numbers = _numbers(sent)
     if not station.format & FLOAT_FREQUENCY:
-        return numbers * np.array([1e-3, 1e-2]) + np.array([station.nominal_hz, 0.0])
+        numbers *= (1e-3, 1e-2)
+        numbers[:, 0] += station.nominal_hz
     return numbers

@@ -124,7 +124,8 @@ def parse(record: Record, options: ReadOptions, notes: list[str]) -> Configurati
 
 
 def _fields(line: str) -> list[str]:
-    return [field.strip().strip('"').strip() for field in line.split(",")]
+    printable = "".join(each if each.isprintable() else " " for each in line)
+    return [field.strip(' "') for field in printable.split(",")]
 
 
 def _identity(line: str) -> tuple[str, str, int]:

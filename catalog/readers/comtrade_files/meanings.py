@@ -5,13 +5,13 @@ angle) or r and i (real and imaginary), is F for frequency and df for its rate o
 from S0 to SF over the bits of a STAT word.
 """
 
-import math
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
 from catalog.readers import naming, phasor_names
 from catalog.readers.comtrade_files.configuration import Configuration, Signal
+from catalog.readers.naming.units import Unit, unit_of
 from catalog.vocabulary import ANGLES, PER_UNIT, PHASES, STATUS_UNIT, UNITS, Channel, Quantity
 
 ANGLE_OF = {
@@ -30,17 +30,9 @@ _PHASE_FIELDS = {
     **{"P": "positive", "+": "positive", "-": "negative", "Z": "zero", "0": "zero"},
 }
 _WITHOUT_PHASE = (Quantity.FREQUENCY, Quantity.ROCOF, Quantity.OTHER)
-_BY_UNIT = {
-    "v": Quantity.VOLTAGE_MAGNITUDE,
-    "a": Quantity.CURRENT_MAGNITUDE,
-    "hz": Quantity.FREQUENCY,
-    "hz/s": Quantity.ROCOF,
-    "w": Quantity.ACTIVE_POWER,
-    "var": Quantity.REACTIVE_POWER,
-}
-_UNIT = re.compile(r"([kmuµ]?)(v|a|hz|hz/s|w|var)(?:olts?|mps?|mperes?|atts?|s|ec| ?rms)?", re.I)
-_ANGLE_UNIT = re.compile(r"(rad)(?:ian)?s?|deg(?:ree)?s?\.?|°", re.I)
-_NO_UNIT = re.compile(r"none|n/?a|-|1", re.I)
+_BY_FIELD = {"f": Quantity.FREQUENCY, "df": Quantity.ROCOF}
+_BY_UNIT = {unit: quantity for quantity, unit in UNITS.items() if unit}
+_NO_UNIT = re.compile(r"|none|n/?a|-|1", re.I)
 _UNUSED = re.compile(r"[\W_]*|(unused|spare|reserved|resv?|not used)[\W_]*\d*", re.I)
 _STATUS_BIT = re.compile(r"S([0-9A-F])")
 
@@ -137,25 +129,20 @@ def _pmu_and_name(heading: str, default_pmu: str, annex_h: bool) -> tuple[str, s
 
 def _measure(signal: Signal, part: str, named: naming.Meaning) -> tuple[Quantity, str, float]:
     """The quantity, the unit that it is stored in, and the factor that leads there."""
-    angle = _ANGLE_UNIT.fullmatch(signal.unit)
-    if angle or part == "a":
-        current = named.quantity in (Quantity.CURRENT_MAGNITUDE, Quantity.CURRENT_ANGLE)
-        quantity = Quantity.CURRENT_ANGLE if current else Quantity.VOLTAGE_ANGLE
-        return quantity, UNITS[quantity], math.degrees(1) if angle and angle[1] else 1.0
-    unit = _UNIT.fullmatch(signal.unit)
-    by_field = {"f": Quantity.FREQUENCY, "df": Quantity.ROCOF}.get(signal.phase.lower())
-    if unit is None and by_field is None:
-        if re.fullmatch(r"p\.?u\.?", signal.unit, re.I):
-            return _NOT_AN_ANGLE.get(named.quantity, named.quantity), PER_UNIT, 1.0
-        if signal.unit and named.unit != STATUS_UNIT and not _NO_UNIT.fullmatch(signal.unit):
-            return Quantity.OTHER, signal.unit, 1.0  # such as percent, ohms or volt-amperes
+    unit = unit_of(signal.unit) or Unit("", "")
+    quantity: Quantity | None
+    if part == "a" or unit.stored == UNITS[Quantity.VOLTAGE_ANGLE]:
+        quantity = ANGLE_OF.get(_NOT_AN_ANGLE.get(named.quantity, named.quantity))
+        quantity = quantity or Quantity.VOLTAGE_ANGLE  # until its magnitude says otherwise
+    else:
+        quantity = _BY_FIELD.get(signal.phase.lower()) or _BY_UNIT.get(unit.stored)
+    if quantity:
+        return quantity, UNITS[quantity], unit.scale
+    if unit.stored == PER_UNIT and named.quantity != Quantity.OTHER:
+        return _NOT_AN_ANGLE.get(named.quantity, named.quantity), PER_UNIT, unit.scale
+    if _NO_UNIT.fullmatch(signal.unit):
         return named.quantity, named.unit, named.scale
-    quantity = by_field or _BY_UNIT[unit[2].lower() if unit else ""]
-    power = quantity in (Quantity.ACTIVE_POWER, Quantity.REACTIVE_POWER)
-    prefix = unit[1] if unit else ""
-    # Capitals are unreliable: no grid has milliwatts or megaamperes to record.
-    scale = {"": 1.0, "k": 1e3, "m": 1e6 if power else 1e-3}.get(prefix.lower(), 1e-6)
-    return quantity, UNITS[quantity], scale
+    return Quantity.OTHER, signal.unit, 1.0  # such as ohms or volt-amperes
 
 
 def _angle_of_partner(meaning: Meaning, meanings: list[Meaning]) -> Meaning:

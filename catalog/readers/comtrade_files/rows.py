@@ -21,6 +21,7 @@ VALUES_AT_ONCE = 1_000_000
 _NO_STAMP = 0xFFFFFFFF
 #: Devices pad a file to a whole block with the end-of-file character.
 _PADDING = 0x1A1A1A1A
+_FROM_SPREADSHEET = str.maketrans(",;\t", ".,,")
 _EMPTY_FIELD = re.compile(r",[ \t]*(?=,|$)")
 
 
@@ -125,7 +126,9 @@ def _lines(text: io.TextIOWrapper, record: Record, width: int) -> Iterator[str]:
                 f"{record.data} has a line of over {MAX_LINE_CHARACTERS:,} characters. "
                 "Check the data type in the record's configuration."
             )
-        line = line.strip("\ufeff\x1a\x00 \t\n").replace('"', "")
+        line = line.strip("\ufeff\x1a\x00 \n").replace('"', "")
+        if ";" in line or ("\t" in line and "," not in line):  # as a spreadsheet saves it
+            line = line.translate(_FROM_SPREADSHEET)
         spare = line.count(",") + 1 - width
         if not line.strip(", \t"):
             continue

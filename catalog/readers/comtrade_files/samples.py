@@ -59,6 +59,7 @@ class _Clock:
         self._periods = np.array([1 / each.rate if each.rate else 0 for each in config.segments])
         self._before: tuple[int, float] | None = None
         self._elapsed = 0.0
+        self._skips = False
         self._stamps_agree: bool | None = None
         #: The samples that the rows so far account for, including any that their numbers skip.
         self.count = 0
@@ -76,7 +77,7 @@ class _Clock:
         steps = np.where(periods > 0, self._with_gaps(strides * periods, stamped, periods), stamped)
         if first:
             steps[0] = 0.0 if periods[0] else max(stamp * self._config.stamp_s, 0.0)
-        seconds = self._elapsed + np.cumsum(steps)
+        seconds = self._elapsed + np.cumsum(steps, dtype=np.float64)
         if not (np.all(steps >= 0) and seconds[-1] < _LONGEST_S):
             raise InputError(
                 f"{self._record.data} has time stamps that are missing, run backwards or leap "
@@ -89,7 +90,8 @@ class _Clock:
         # Some recorders do not number their rows, and some count in 16 bits.
         strides = np.where((strides == 0) | (strides == -0xFFFF), 1, strides)
         declared = self._lasts[-1] or np.inf
-        wrong = (strides < 0) | ((strides > 1) & (self.count + np.cumsum(strides) > declared))
+        self._skips |= bool((strides > 1).any())
+        wrong = (strides < 0) | (self._skips & (self.count + np.cumsum(strides) > declared))
         if wrong.any():
             raise InputError(
                 f"{self._record.data} has sample numbers out of order near sample "

@@ -208,6 +208,7 @@ def test_text_may_be_saved_in_any_way(tmp_path, encoding, line_end, suffix):
         (".dat", b",10500\r\n", b"", "row of 2 fields"),
         (".dat", b"10300", b"1O300", "not a number: '1O300'"),
         (".dat", b"4,100000", b"1,100000", "out of order near sample 4"),
+        (".dat", b"1,0,", b"NaN,0,", "out of order"),
         (".dat", b"10300", b"7" * 3_000_000, "over 2,000,000 characters"),
         (".cfg", b"1,1A,0D", b"999999999,999999999A,0D", "1 to 50,000"),
         (".cfg", b"1,1A,0D", b"2,2A,0D", "count of channels"),
@@ -225,6 +226,14 @@ def test_a_damaged_record_is_refused_with_its_cause(tmp_path, suffix, old, new, 
     damaged.write_bytes(damaged.read_bytes().replace(old, new))
     with pytest.raises(InputError, match=message):
         read_whole(path)
+
+
+@pytest.mark.parametrize("separator", [";", "\t"])
+def test_a_data_file_may_have_been_through_a_spreadsheet(tmp_path, separator):
+    written = rms(data_type="ASCII")
+    path = written.write(tmp_path / "r.cfg")
+    path.with_suffix(".dat").write_text(written.data().decode().replace(",", separator))
+    assert read_whole(path).of("VA RMS").tolist() == list(range(100, 106))
 
 
 def test_half_a_record_names_the_other_half(tmp_path):
