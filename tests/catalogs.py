@@ -32,3 +32,16 @@ def report_views(db):
     rows = {n: sorted(db.scalars(text(f"SELECT v::text FROM report.{n} v"))) for n in names}
     digest = "SELECT md5(w::text) FROM raw_windows w ORDER BY channel_id, started"
     return rows | {"samples": db.scalars(text(digest)).all()}
+
+
+def events_of(pmucat, source):
+    """What must not depend on crashes or workers. Labels that spread follow the clusters."""
+    query = """
+        SELECT onset, ended, detectors, location,
+            CASE WHEN trusted THEN label END AS label,
+            CASE WHEN trusted THEN label_origin END AS label_origin,
+            (SELECT count(*) FROM report.detections d WHERE d.event_id = e.event_id) AS detections
+        FROM report.events e, LATERAL (SELECT label_origin IN ('manual', 'log') AS trusted) t
+        WHERE source = %s ORDER BY onset
+    """
+    return pmucat.sql(query, [source])
