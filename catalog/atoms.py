@@ -18,6 +18,10 @@ class Preprocessing:
     rate: float
     window_s: float
 
+    @property
+    def frames(self) -> int:
+        return round(self.rate * self.window_s)
+
 
 @dataclass(frozen=True, eq=False)
 class Atom:
@@ -36,6 +40,11 @@ class Dictionary:
     atoms: tuple[Atom, ...]
     arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """Sorted. The arrays know a label by its position here."""
+        return tuple(sorted({atom.label for atom in self.atoms}))
+
 
 @dataclass(frozen=True)
 class Answer:
@@ -51,3 +60,13 @@ class Answer:
     runner_up: str | None
     #: Above 1, the event is unknown.
     strangeness: float
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A label that looks wrong, and what the other labelled events take its event for."""
+
+    event_id: int
+    label: str
+    looks_like: str
+    margin: float

@@ -1,17 +1,32 @@
-"""Queries about the versions of a source's dictionary, and about its answers."""
+"""Queries about the versions of a source's dictionary."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
-from sqlalchemy import delete, insert, select, update
+from sqlalchemy import Row, func, select, text, update
 from sqlalchemy.orm import Session
 
 from catalog import arrays
-from catalog.atoms import Answer, Atom, Dictionary, Preprocessing
-from catalog.models.dictionary import AtomRow, DictionaryRow, IdentificationRow
+from catalog.atoms import Atom, Dictionary, Preprocessing
+from catalog.errors import NotFoundError
+from catalog.models.dictionary import AtomRow, DictionaryRow
 from catalog.models.events import Event
 from catalog.models.measurements import Source
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where a version came from. An imported one has no events in this catalog."""
+
+    made_by: str
+    examples: int
+    accuracy: float | None
+    #: Of the labelled events that it was built from.
+    digest: bytes | None = None
+    #: Their answers in cross-validation, by event id.
+    held_out: Mapping[int, str | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -21,6 +36,7 @@ class Stored:
     version: int
     dictionary: Dictionary
     atom_ids: tuple[int, ...]
+    provenance: Provenance
 
 
 def current(db: Session, source: Source) -> Stored | None:
@@ -29,40 +45,83 @@ def current(db: Session, source: Source) -> Stored | None:
     return _load(db, row) if row else None
 
 
-def _load(db: Session, row: DictionaryRow) -> Stored:
-    query = select(AtomRow).where(AtomRow.dictionary_id == row.dictionary_id)
-    rows = db.scalars(query.order_by(AtomRow.atom_id)).all()
-    atoms = tuple(Atom(a.label, np.reshape(a.basis, (a.rank, -1)), a.event_id) for a in rows)
-    dictionary = Dictionary(Preprocessing(**row.preprocessing), atoms, arrays.unpack(row.arrays))
-    return Stored(row.version, dictionary, tuple(atom.atom_id for atom in rows))
+def version(db: Session, source: Source, number: int | None) -> Stored:
+    """The version with this number, or the current one."""
+    latest = latest_version(db, source)
+    if not latest:
+        raise NotFoundError(
+            f"{source.name} has no dictionary. Label some events, then run `pmucat run refine`."
+        )
+    if number is not None and not 1 <= number <= latest:
+        raise NotFoundError(
+            f"{source.name} has no dictionary version {number}. See `pmucat dictionary versions`."
+        )
+    chosen = DictionaryRow.is_current if number is None else DictionaryRow.version == number
+    own = select(DictionaryRow).where(DictionaryRow.source_id == source.source_id)
+    return _load(db, db.scalars(own.where(chosen)).one())
 
 
-def record_answers(db: Session, stored: Stored, answers: Mapping[int, Answer | None]) -> None:
-    """Replace the answers of these events. None is for an event with no data to compare."""
-    if not answers:
-        return
-    db.execute(
-        update(Event),
-        [
-            {
-                "event_id": event_id,
-                "identified_as": answer and answer.label,
-                "subspace_angle": answer and answer.angle,
-                "identification_margin": answer and answer.margin,
-            }
-            for event_id, answer in answers.items()
-        ],
+def latest_version(db: Session, source: Source) -> int:
+    """Zero when there is none."""
+    highest = select(func.max(DictionaryRow.version))
+    return db.scalar(highest.where(DictionaryRow.source_id == source.source_id)) or 0
+
+
+def listing(db: Session, source: Source | None) -> Sequence[Row[Any]]:
+    """The rows of `report.dictionaries`, for one source or for all."""
+    query = (
+        "SELECT * FROM report.dictionaries WHERE source = coalesce(:name, source)"
+        " ORDER BY source, version"
     )
-    db.execute(delete(IdentificationRow).where(IdentificationRow.event_id.in_(answers)))
-    explained = [
-        {
-            "event_id": event_id,
-            "atom_id": stored.atom_ids[answer.atom],
-            "runner_up": answer.runner_up,
-            "strangeness": answer.strangeness,
-        }
-        for event_id, answer in answers.items()
-        if answer
-    ]
-    if explained:
-        db.execute(insert(IdentificationRow), explained)
+    return db.execute(text(query), {"name": source and source.name}).all()
+
+
+def publish(db: Session, source: Source, dictionary: Dictionary, provenance: Provenance) -> int:
+    """Add a version, make it current and return its number. The caller holds `Lock.EVENTS`."""
+    row = DictionaryRow(
+        source_id=source.source_id,
+        version=latest_version(db, source) + 1,
+        is_current=False,
+        preprocessing=asdict(dictionary.preprocessing),
+        arrays=arrays.pack(dictionary.arrays),
+        **asdict(provenance),
+    )
+    db.add(row)
+    db.flush()
+    # An event may have been deleted while the dictionary was being built.
+    wanted = [atom.event_id for atom in dictionary.atoms]
+    alive = set(db.scalars(select(Event.event_id).where(Event.event_id.in_(wanted))))
+    db.add_all(
+        AtomRow(
+            dictionary_id=row.dictionary_id,
+            label=atom.label,
+            event_id=atom.event_id if atom.event_id in alive else None,
+            rank=len(atom.basis),
+            basis=atom.basis.ravel().tolist(),
+        )
+        for atom in dictionary.atoms
+    )
+    make_current(db, source, row.version)
+    return row.version
+
+
+def make_current(db: Session, source: Source, number: int) -> None:
+    own = update(DictionaryRow).where(DictionaryRow.source_id == source.source_id)
+    # Two statements, because the unique index is checked row by row.
+    db.execute(own.where(DictionaryRow.is_current).values(is_current=False))
+    db.execute(own.where(DictionaryRow.version == number).values(is_current=True))
+
+
+def _load(db: Session, row: DictionaryRow) -> Stored:
+    query = select(AtomRow.__table__).where(AtomRow.dictionary_id == row.dictionary_id)
+    rows = db.execute(query.order_by(AtomRow.atom_id)).all()
+    atoms = tuple(Atom(a.label, np.reshape(a.basis, (a.rank, -1)), a.event_id) for a in rows)
+    held_out = {int(event_id): label for event_id, label in row.held_out.items()}
+    return Stored(
+        row.version,
+        Dictionary(Preprocessing(**row.preprocessing), atoms, arrays.unpack(row.arrays)),
+        tuple(atom.atom_id for atom in rows),
+        Provenance(
+            row.made_by, row.examples, row.accuracy, row.digest and bytes(row.digest), held_out
+        ),
+    )

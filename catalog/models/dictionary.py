@@ -24,8 +24,10 @@ class DictionaryRow(Base):
     is_current: Mapped[bool]
     made_by: Mapped[str]
     preprocessing: Mapped[dict[str, Any]]
-    arrays: Mapped[bytes] = mapped_column(deferred=True)
+    arrays: Mapped[bytes]
     examples: Mapped[int]
+    digest: Mapped[bytes | None]
+    held_out: Mapped[dict[str, Any]]
     accuracy: Mapped[Real | None]
     created_at: Mapped[Now]
 

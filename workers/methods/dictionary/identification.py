@@ -1,28 +1,65 @@
-"""Names an event by its nearest atom, equation (8)."""
+"""Names an event, or says that it is unknown, and finds the atom that explains the answer."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from catalog.atoms import Answer, Dictionary
 from catalog.findings import Signature
-from catalog.vocabulary import Quantity
-from workers.methods.dictionary.subspaces import Subspaces, row_subspace
+from workers.methods.dictionary import Form
+from workers.methods.dictionary.familiarity import Familiar
+from workers.methods.dictionary.forest import Forest
+from workers.methods.dictionary.forms import observe
+from workers.methods.dictionary.response import Matrix
+from workers.methods.dictionary.subspaces import Subspaces
+from workers.methods.dictionary.traits import traits
+
+#: Beyond this angle, in degrees, more of an event lies outside an atom than in it.
+FAR_ANGLE = 45.0
+
+
+def _own(kind: type, arrays: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    return {field.name: arrays[field.name] for field in fields(kind)}
 
 
 class Identifier:
+    """A dictionary, made ready for many events."""
+
     def __init__(self, dictionary: Dictionary) -> None:
-        self._dictionary = dictionary
+        self._how = dictionary.preprocessing
+        self._labels = dictionary.labels
+        numbers = {label: number for number, label in enumerate(self._labels)}
+        self._atom_labels = np.array([numbers[atom.label] for atom in dictionary.atoms])
         self._subspaces = Subspaces([atom.basis for atom in dictionary.atoms])
+        if self._how.form == Form.EXTENDED:
+            self._forest = Forest(**_own(Forest, dictionary.arrays))
+            self._familiar = Familiar(**_own(Familiar, dictionary.arrays))
 
     def identify(self, signature: Signature) -> Answer | None:
-        """None when the event has no complete voltage channel."""
-        signals, onset = signature.signals, signature.onset
-        frames = signals.frames(self._dictionary.preprocessing.window_s)
-        voltages = signals.take(signals.rows(Quantity.VOLTAGE_MAGNITUDE))
-        values = voltages.between(onset - 1, onset + frames).values.astype(np.float64)
-        values = values[np.isfinite(values).all(axis=1)]
-        matrix = values[:, 1:] - values[:, :1]
-        if not matrix.any():
-            return None
-        angles = self._subspaces.angles(row_subspace(matrix))
-        atom = int(angles.argmin())
-        return Answer(self._dictionary.atoms[atom].label, atom, float(angles[atom]), None, None, 0)
+        """None when the event has no channel that the dictionary can use."""
+        seen = observe(signature, self._how)
+        return seen and self.answer(seen.basis, traits(seen.response))
+
+    def answer(self, basis: Matrix, event_traits: Matrix) -> Answer:
+        angles = self._subspaces.angles(basis)
+        if self._how.form == Form.PUBLISHED:
+            # Equation (8). The paper always names a type.
+            nearest = np.full(len(self._labels), np.inf)
+            np.minimum.at(nearest, self._atom_labels, angles)
+            return self._explained(1 / (nearest + np.finfo(np.float32).eps), angles, 0.0)
+        votes = self._forest.votes(event_traits, len(self._labels))
+        strangeness = self._familiar.strangeness(event_traits, int(votes.argmax()))
+        return self._explained(votes, angles, max(strangeness, float(angles.min()) / FAR_ANGLE))
+
+    def _explained(self, support: Matrix, angles: Matrix, strangeness: float) -> Answer:
+        best, *others = np.argsort(-support, kind="stable")
+        atom = int(np.where(self._atom_labels == best, angles, np.inf).argmin())
+        margin, runner_up = None, None
+        if others:
+            first, second = support[best], support[others[0]]
+            margin, runner_up = float((first - second) / (first + second)), self._labels[others[0]]
+        label = self._labels[best] if strangeness <= 1 else None
+        return Answer(label, atom, float(angles[atom]), margin, runner_up, strangeness)

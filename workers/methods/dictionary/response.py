@@ -29,7 +29,7 @@ class Kind(IntEnum):
 VOLTAGE_STEP = 1e-4
 FREQUENCY_STEP_HZ = 5e-4
 #: Each quantity's kind, and its step in its unit. An angle is read as its rate of change.
-_STEPS = {
+STEPS = {
     Quantity.VOLTAGE_MAGNITUDE: (Kind.VOLTAGE, VOLTAGE_STEP),
     Quantity.FREQUENCY: (Kind.FREQUENCY, FREQUENCY_STEP_HZ),
     Quantity.VOLTAGE_ANGLE: (Kind.FREQUENCY, FREQUENCY_STEP_HZ),
@@ -132,14 +132,14 @@ def _layout(channels: tuple[Channel, ...]) -> _Layout:
     rows = [
         row
         for row, channel in enumerate(channels)
-        if channel.quantity in _STEPS and channel.phase not in _RESIDUAL_PHASES
+        if channel.quantity in STEPS and channel.phase not in _RESIDUAL_PHASES
     ]
-    rows.sort(key=lambda row: _STEPS[channels[row].quantity][0])
+    rows.sort(key=lambda row: STEPS[channels[row].quantity][0])
     used = [channels[row] for row in rows]
     names, pmus = np.unique([c.pmu for c in used], return_inverse=True)
     return _Layout(
         np.array(rows, np.intp),
-        np.array([_STEPS[c.quantity][0] for c in used], np.intp),
+        np.array([STEPS[c.quantity][0] for c in used], np.intp),
         np.array([_step(c) for c in used]),
         np.array([c.quantity == Quantity.VOLTAGE_ANGLE for c in used], np.bool_),
         pmus,
@@ -148,7 +148,7 @@ def _layout(channels: tuple[Channel, ...]) -> _Layout:
 
 
 def _step(channel: Channel) -> float:
-    kind, step = _STEPS[channel.quantity]
+    kind, step = STEPS[channel.quantity]
     return _PER_UNIT_STEP if channel.unit == PER_UNIT and kind >= Kind.CURRENT else step
 
 

@@ -7,6 +7,7 @@ Each is a ratio or a logarithm, so a difference of 1 means about as much in all 
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from workers.methods.dictionary.response import Kind, Matrix, Response
 
@@ -16,10 +17,17 @@ _PART_ENDS = np.array([1, 2, 4, 7, 12, 20, 30]) / 30
 _DOUBTED = 2.0
 #: In steps. It keeps ratios finite, and near zero for rows that did not move.
 _TINY = 1e-3
+#: In steps. Sizes well below this are noise, and their ratio means nothing.
+_SMALL = 0.3
+
+#: How many traits a kind has: of its course in time, against voltage, and in all.
+_OF_COURSE, _AGAINST_VOLTAGE, _OF_A_KIND = 12, 9, 68
+#: (traits,): marks those that describe the course in time alone, whatever the sign and size.
+COURSE = np.tile(np.arange(_OF_A_KIND) < _OF_COURSE, len(Kind))
 
 
 def traits(response: Response) -> Matrix:
-    """(kinds, traits of a kind), with NaN for each kind that the response has no row of."""
+    """(traits,), kind after kind, with NaN for each kind that the response has no row of."""
     counts = np.bincount(response.kinds, minlength=len(Kind))
     present = np.flatnonzero(counts)
     changes = _stacked(denoised(response), response, present)
@@ -28,19 +36,19 @@ def traits(response: Response) -> Matrix:
     mean = parts.sum(axis=1) / counts[present, None]
     found = np.hstack(
         [
+            _course(changes),
             np.arcsinh(mean),
             np.arcsinh(parts.max(axis=1, initial=0)),
             np.arcsinh(parts.min(axis=1, initial=0)),
             mean / rms,
             _near_the_cause(parts),
             _persistence(parts),
-            _course(changes),
-            _against_first_kind(response, present, rms),
+            _against_voltage(response, present, rms),
         ]
     )
-    table = np.full((len(Kind), found.shape[1]), np.nan)
+    table = np.full((len(Kind), _OF_A_KIND), np.nan)
     table[present] = found
-    return table
+    return table.ravel()
 
 
 def denoised(response: Response) -> Matrix:
@@ -49,7 +57,7 @@ def denoised(response: Response) -> Matrix:
     return response.changes * (squares / (squares + _DOUBTED * response.noise**2))[:, None]
 
 
-def _stacked(changes: Matrix, response: Response, present: "np.ndarray") -> Matrix:
+def _stacked(changes: Matrix, response: Response, present: NDArray[np.intp]) -> Matrix:
     """(kinds present, rows, frames), padded with zeros so that all kinds are done at once."""
     places = np.arange(len(changes)) - response.kinds.searchsorted(response.kinds)
     stacked = np.zeros((len(present), places.max() + 1, changes.shape[1]))
@@ -107,10 +115,10 @@ def _course(changes: Matrix) -> Matrix:
     return np.hstack([waveform, np.log(ratios).T / 2])
 
 
-def _against_first_kind(response: Response, present: "np.ndarray", rms: Matrix) -> Matrix:
+def _against_voltage(response: Response, present: NDArray[np.intp], rms: Matrix) -> Matrix:
     """How each kind's jump and size compare with those of voltage, PMU by PMU."""
     if present[0] != Kind.VOLTAGE:
-        return np.zeros((len(present), 9))
+        return np.full((len(present), _AGAINST_VOLTAGE), np.nan)
     jumps = np.zeros((len(Kind), len(response.names)))
     np.add.at(jumps, (response.kinds, response.pmus), response.changes[:, 0])
     own, voltage = jumps[present], jumps[Kind.VOLTAGE]
@@ -124,5 +132,5 @@ def _against_first_kind(response: Response, present: "np.ndarray", rms: Matrix) 
         own[top] / np.sqrt(squares[top]),
         voltage[top[1]] / np.sqrt(squares[top]),
     ]
-    ends = np.log(rms[:, [0, -1]] + 0.3)
+    ends = np.log(rms[:, [0, -1]] + _SMALL)
     return np.hstack([np.transpose(paired), (ends[:, :, None] - ends[0]).reshape(-1, 4)])

@@ -1,0 +1,155 @@
+"""Rebuilds a source's dictionary from the events that a person or a log has labelled."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from catalog import dictionaries, identifications, signatures
+from catalog.atoms import Dictionary, Doubt, Preprocessing
+from catalog.dictionaries import Provenance, Stored
+from catalog.locks import Lock, hold
+from workers.jobs.identify import identify_again
+from workers.jobs.interface import Outcome, Run
+from workers.methods.dictionary import Form, building, forms, validation
+from workers.methods.dictionary.building import Example
+from workers.methods.dictionary.identification import Identifier
+from workers.methods.dictionary.validation import Comparison, Incumbent
+
+#: The latest events of each label that are learned from. More add time, and little else.
+MOST_EXAMPLES_A_LABEL = 300
+_DOUBTS_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    dictionary: Dictionary
+    provenance: Provenance
+    doubts: Sequence[Doubt]
+    #: With the dictionary that it would replace, if there is one.
+    comparison: Comparison | None
+
+
+def refine(run: Run) -> Outcome:
+    """Parameters: `form`, which defaults to the current dictionary's, and `force`."""
+    current = dictionaries.current(run.db, run.source)
+    usual = current.dictionary.preprocessing.form if current else Form.EXTENDED
+    form = Form(run.parameters.get("form") or usual)
+    forced = bool(run.parameters.get("force")) or form != usual
+    lessons = identifications.lessons(run.db, run.source, MOST_EXAMPLES_A_LABEL)
+    if not lessons.labels:
+        return _unchanged(
+            "No event has a label from a person or a log, so there is nothing to learn from. "
+            "Use `pmucat label import` or `pmucat label event`."
+        )
+    if current and not forced and (known := _built_from(run, current, lessons.digest)):
+        return _unchanged(
+            f"The labelled events are those of version {known}; version {current.version} stays."
+        )
+    how = forms.preprocessing(form, float(run.source.grid.rate))
+    examples = _examples(run, lessons.labels, how)
+    if not examples:
+        return _unchanged(f"No labelled event has data that the {form} form can use.")
+    candidate = _candidate(run, examples, how, lessons.digest, current)
+
+    hold(run.db, Lock.EVENTS, run.source.source_id)
+    latest = dictionaries.current(run.db, run.source)
+    if (latest and latest.version) != (current and current.version):
+        return _unchanged("The dictionary was replaced meanwhile. Run `pmucat run refine` again.")
+    identifications.record_doubts(run.db, run.source, candidate.doubts)
+    notes = _notes(candidate, len(lessons.labels) - len(examples))
+    return _decide(run, candidate, forced) | {"doubtful": len(candidate.doubts), "notes": notes}
+
+
+def _unchanged(summary: str) -> Outcome:
+    return {"published": False, "summary": summary}
+
+
+def _built_from(run: Run, current: Stored, digest: bytes) -> int | None:
+    """The version that these very events gave. Trying the latest too lets a restored one stay."""
+    latest = dictionaries.version(
+        run.db, run.source, dictionaries.latest_version(run.db, run.source)
+    )
+    return next((s.version for s in (current, latest) if s.provenance.digest == digest), None)
+
+
+def _examples(run: Run, labels: Mapping[int, str], how: Preprocessing) -> list[Example]:
+    examples = []
+    for done, (event_id, signature) in enumerate(signatures.load(run.db, run.source, [*labels])):
+        run.progress("Reading labelled events", done / len(labels))
+        if example := building.example(event_id, labels[event_id], signature, how):
+            examples.append(example)
+    return examples
+
+
+def _candidate(
+    run: Run, examples: Sequence[Example], how: Preprocessing, digest: bytes, current: Stored | None
+) -> _Candidate:
+    answers = validation.cross_validate(
+        examples, how, lambda share: run.progress("Cross-validating", share)
+    )
+    # The published form learns from every label, and errs too often to doubt one.
+    doubts = validation.doubts(examples, answers) if how.form == Form.EXTENDED else []
+    learned = validation.undoubted(examples, doubts)
+    held_out = {event_id: answer.label for event_id, answer in answers.items()}
+    accuracy = validation.accuracy(examples, answers)
+    return _Candidate(
+        building.build(learned, how),
+        Provenance("refine", len(learned), accuracy, digest, held_out),
+        doubts,
+        current and validation.compare(examples, answers, _incumbent(run, current, examples)),
+    )
+
+
+def _incumbent(run: Run, current: Stored, examples: Sequence[Example]) -> Incumbent:
+    """It answers the events that it never saw. For the others, its cross-validation speaks."""
+    provenance, identifier = current.provenance, Identifier(current.dictionary)
+    answers = dict(provenance.held_out)
+    unseen = [example.event_id for example in examples if example.event_id not in answers]
+    for event_id, signature in signatures.load(run.db, run.source, unseen):
+        answer = identifier.identify(signature)
+        answers[event_id] = answer.label if answer else None
+    imported = provenance.made_by == "import"
+    return Incumbent(answers, current.dictionary.labels, provenance.accuracy, imported)
+
+
+def _decide(run: Run, candidate: _Candidate, forced: bool) -> Outcome:
+    dictionary, provenance, against = (
+        candidate.dictionary,
+        candidate.provenance,
+        candidate.comparison,
+    )
+    figures = {
+        "atoms": len(dictionary.atoms),
+        "labels": len(dictionary.labels),
+        "examples": provenance.examples,
+        "accuracy": provenance.accuracy,
+    }
+    if against and against.objection and not forced:
+        return figures | _unchanged(
+            f"The new dictionary was not published: {against.objection} ({against.candidate:.1%} "
+            f"right against the current one's {against.incumbent:.1%}). Check the labels, or "
+            "use --force."
+        )
+    version = dictionaries.publish(run.db, run.source, dictionary, provenance)
+    scored = "too few labels to cross-validate"
+    if provenance.accuracy is not None:
+        scored = f"{provenance.accuracy:.1%} right in cross-validation"
+    summary = (
+        "Published dictionary version {version} (atoms: {atoms}, labels: {labels}, labelled "
+        "events: {examples}), {scored}. "
+    ).format(version=version, scored=scored, **figures)
+    summary += identify_again(run.db, run.source, run.progress)
+    return figures | {"published": True, "version": version, "summary": summary}
+
+
+def _notes(candidate: _Candidate, unusable: int) -> list[str]:
+    notes = [
+        f"Event {doubt.event_id} is labelled {doubt.label} but looks like {doubt.looks_like}."
+        for doubt in candidate.doubts[:_DOUBTS_SHOWN]
+    ]
+    if len(candidate.doubts) > _DOUBTS_SHOWN:
+        notes.append(f"report.doubtful_labels lists all {len(candidate.doubts)} such labels.")
+    if unusable:
+        notes.append(f"Labelled events left out for lack of data at the onset: {unusable}.")
+    if len(candidate.dictionary.labels) == 1:
+        notes.append("With one label, every event is either that or unknown.")
+    return notes

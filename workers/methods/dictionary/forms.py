@@ -1,0 +1,52 @@
+"""The two forms of the method, and what each takes from an event."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from catalog.atoms import Dictionary, Preprocessing
+from catalog.findings import Signature
+from catalog.vocabulary import Quantity
+from workers.methods.dictionary import Form
+from workers.methods.dictionary.response import STEPS, Kind, Matrix, Response, cut
+from workers.methods.dictionary.subspaces import row_subspace
+from workers.methods.dictionary.traits import denoised
+
+WINDOW_S = 1.0
+#: A slow source gets a longer window: fewer frames than this have no shape.
+FEWEST_FRAMES = 4
+#: The extended form averages faster sources down to this, which lowers their noise and lets one
+#: dictionary serve them all.
+FASTEST_RATE = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """An event as a dictionary sees it. `basis` is (rank, frames)."""
+
+    response: Response
+    basis: Matrix
+
+
+def preprocessing(form: Form, source_rate: float) -> Preprocessing:
+    rate = source_rate if form == Form.PUBLISHED else min(source_rate, FASTEST_RATE)
+    return Preprocessing(form.value, rate, max(FEWEST_FRAMES, round(WINDOW_S * rate)) / rate)
+
+
+def observe(signature: Signature, how: Preprocessing) -> Observation | None:
+    """None when the event has no channel that the form can use."""
+    published = how.form == Form.PUBLISHED
+    response = cut(signature, how.rate, how.frames, align=not published)
+    if published:
+        matrix = response.changes[response.rows(Kind.VOLTAGE)]
+    else:
+        matrix = denoised(response) / response.noise[:, None]
+    return Observation(response, row_subspace(matrix)) if np.any(matrix) else None
+
+
+def quantities(dictionary: Dictionary) -> list[Quantity]:
+    """Those that a dictionary has learned from. An event needs at least one of them."""
+    if dictionary.preprocessing.form == Form.PUBLISHED:
+        return [Quantity.VOLTAGE_MAGNITUDE]
+    learned = np.isfinite(dictionary.arrays["examples"]).any(axis=0).reshape(len(Kind), -1)
+    return [quantity for quantity, (kind, _) in STEPS.items() if learned[kind].any()]
