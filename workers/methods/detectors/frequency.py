@@ -79,7 +79,10 @@ def detect(signals: Recording, model: Model) -> list[Detection]:
     if not system_frequency.rows(signals) or signals.length < signals.frames(CALM_S):
         return []
     system, threshold = system_frequency.of(signals), model.settings["threshold"]
-    limits = np.maximum(threshold * model.arrays["wander_hz"], model.settings["least_hz"])
+    wander = model.arrays["wander_hz"]
+    if np.isnan(wander).any():
+        wander = np.where(np.isnan(wander), _wander([system]), wander)
+    limits = np.maximum(threshold * wander, model.settings["least_hz"])
     return [
         Detection(
             "frequency",

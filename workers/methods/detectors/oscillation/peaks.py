@@ -21,6 +21,8 @@ PROMINENCE = 10.0
 #: Two window lengths on each side show how noisy a moment is; one transient fills too few of them.
 NEARBY_WINDOWS = np.arange(-8, 9, 2)
 NEARBY_BINS = neighbours(12)
+#: A burst of noise shows only in a cell's own window. So does a ringdown's skirt, hence a share.
+OWN_WINDOW = 1 / 3
 
 
 def prominence(
@@ -47,8 +49,9 @@ def unrest(
     band = NEARBY_BINS[bins]
     ratios = power[rows[:, None, None], nearby[:, :, None], band[:, None]]
     ratios /= ambient[rows[:, None], band][:, None]
-    medians = row_medians(ratios.reshape(len(rows), NEARBY_WINDOWS.size * band.shape[1]))
-    return np.fmax(medians / np.float32(np.log(2)), np.float32(1))
+    around = row_medians(ratios.reshape(len(rows), NEARBY_WINDOWS.size * band.shape[1]))
+    within = row_medians(ratios[:, NEARBY_WINDOWS.size // 2])
+    return np.asarray(np.fmax(np.fmax(around, OWN_WINDOW * within) / np.log(2), 1), np.float32)
 
 
 def find(

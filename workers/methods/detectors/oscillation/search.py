@@ -13,8 +13,8 @@ from workers.methods.detectors.oscillation import ambient, peaks, places, spectr
 from workers.methods.detectors.oscillation.spectra import HOP, WINDOW, Changes
 from workers.methods.noise import row_medians
 
-#: Channels are taken this many samples at a time, which keeps their spectra in the cache.
-SAMPLES_A_BATCH = 200_000
+#: Channels are taken this many samples at a time, which keeps their spectra to about 30 MB.
+SAMPLES_A_BATCH = 1_000_000
 #: Bounds the work on data that is full of peaks. The strongest are followed first.
 MOST_PEAKS_A_MINUTE = 40
 #: Frequencies within this share of each other are one mode's.
@@ -88,7 +88,8 @@ def _followed(search: Search, waiting: NDArray[np.void]) -> Iterator[Detection]:
         same = np.abs(waiting["bin"] - at_bin * lengths / view.length) <= 1
         low, high = view.centre(windows[0]), view.centre(windows[-1])
         if track is None:
-            explained = same & (waiting["scale"] == scale) & (low <= centres) & (centres <= high)
+            reach = np.minimum(lengths, view.length) // 2
+            explained = same & (low - reach <= centres) & (centres <= high + reach)
         else:
             yield _detection(search, view, window, track, score)
             low, high = min(low, track.onset), max(high, track.stop)
@@ -105,7 +106,8 @@ def _detection(
     start = window * HOP << view.scale
     levels = signals.values[search.rows, start : start + view.length]
     phasors = modes.demodulate(Changes.of(levels).values, turn, view.length, view.length)[:, 0]
-    ratios = np.abs(phasors) ** 2 / search.usual[:, view.scale, round(turn * view.length)]
+    at_bin = min(round(turn * view.length), spectra.BINS - 1)
+    ratios = np.abs(phasors) ** 2 / search.usual[:, view.scale, at_bin]
     shown = ratios >= min(2 * tracks.HOLD, np.nanmax(ratios))
     channels = [signals.channels[row] for row in search.rows]
     return Detection(

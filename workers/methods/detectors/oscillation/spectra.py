@@ -16,7 +16,7 @@ from workers.methods.modes import hann
 
 WINDOW = 64
 HOP = 16
-BINS = WINDOW // 2 + 1
+BINS = WINDOW // 2
 #: Bin k is k cycles in a window. Fewer than these cannot be told from a transient.
 FIRST_BIN = 5
 #: Above this bin a halved signal is tapered away, to keep it short in time and free of aliases.
@@ -119,7 +119,7 @@ def _padded(frames: int, count: int) -> int:
 
 def _halved(spectrum: NDArray[np.complexfloating], scale: int) -> NDArray[np.float32]:
     last = (spectrum.shape[1] - 1) >> scale
-    beyond = (np.linspace(0, BINS - 1, last + 1) - LAST_WHOLE_BIN) / (BINS - 1 - LAST_WHOLE_BIN)
+    beyond = (np.linspace(0, BINS, last + 1) - LAST_WHOLE_BIN) / (BINS - LAST_WHOLE_BIN)
     taper = (np.cos(np.pi / 2 * beyond.clip(0)) ** 2).astype(np.float32)
     return np.asarray(np.fft.irfft(spectrum[:, : last + 1] * taper, norm="ortho"), np.float32)
 
