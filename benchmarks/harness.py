@@ -1,10 +1,15 @@
 """What a benchmark module uses. It has `SECTIONS`: names, and functions that yield tables."""
 
 import os
+import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
+
+import psutil
 
 DATA = Path(os.environ.get("PMUCAT_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -42,3 +47,27 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.perf_counter() - began)
     return min(times)
+
+
+class PeakMemory:
+    """Watches some processes. `megabytes` is the most that any one of them held."""
+
+    def __init__(self, processes: Callable[[], Iterable[psutil.Process]]) -> None:
+        self._processes = processes
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._watch)
+        self.megabytes = 0.0
+
+    def _watch(self) -> None:
+        while not self._done.wait(0.1):
+            with suppress(psutil.NoSuchProcess):
+                for process in self._processes():
+                    self.megabytes = max(self.megabytes, process.memory_info().rss / 1e6)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._done.set()
+        self._thread.join()
