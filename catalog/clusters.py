@@ -14,6 +14,16 @@ from catalog.models.measurements import Source
 
 #: The largest id that the database can hold.
 LARGEST_ID = 2**63 - 1
+LISTED = (
+    "cluster_id",
+    "source",
+    "size",
+    "label",
+    "representative_id",
+    "first_seen",
+    "last_seen",
+    "category",
+)
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,15 @@ def current(db: Session, source: Source) -> list[Cluster]:
     query = select(Cluster).filter_by(source_id=source.source_id, retired_at=None)
     fresh = query.order_by(Cluster.cluster_id).execution_options(populate_existing=True)
     return list(db.scalars(fresh))
+
+
+def listing(db: Session, source: Source | None) -> list[tuple[object, ...]]:
+    """The `LISTED` columns of one source's clusters, or of all, largest first."""
+    query = text(f"""
+        SELECT {", ".join(LISTED)} FROM report.clusters
+        WHERE source = coalesce(:source, source) ORDER BY source, size DESC, cluster_id
+    """)
+    return [tuple(row) for row in db.execute(query, {"source": source and source.name})]
 
 
 def numbered(db: Session, cluster_id: int) -> Cluster:

@@ -88,7 +88,7 @@ def import_log(
         raise InputError(
             f"The tolerance must be above 0 and at most {log_rows.LARGEST_TOLERANCE_S:.0f} seconds."
         )
-    logged = [replace(row, label=_checked(row.label, f"Line {row.line}: ")) for row in logged]
+    logged = [replace(row, label=_tidied(row.label)) for row in logged]
     hold(db, Lock.EVENTS, source.source_id)
     rows, new = log_rows.add(db, source, logged, file, tolerance_s)
     rematched = job.match_rows(db, source, rows)
@@ -111,10 +111,16 @@ def _name_cluster(db: Session, cluster_id: int, name: str | None) -> int:
     return job.rename(db, source, {cluster_id}) + job.offer_to_unnamed(db, source)
 
 
-def _checked(label: str, where: str = "") -> str:
+def _tidied(label: str) -> str:
+    """A log's free text as a label. One long remark must not have the whole log refused."""
+    words = "".join(letter if letter.isprintable() else " " for letter in label).split()
+    return " ".join(words)[:LONGEST_LABEL].rstrip()
+
+
+def _checked(label: str) -> str:
     name = " ".join(label.split())
     if not name or len(name) > LONGEST_LABEL or not name.isprintable():
-        raise InputError(f"{where}A label must be 1 to {LONGEST_LABEL} printable characters.")
+        raise InputError(f"A label must be 1 to {LONGEST_LABEL} printable characters.")
     return name
 
 

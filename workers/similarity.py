@@ -1,12 +1,13 @@
 """Finds the events in the catalog that are most like a given one."""
 
 import heapq
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
 from sqlalchemy.orm import Session
 
-from catalog import shapes
+from catalog import shapes, signatures
 from catalog.errors import InputError
 from catalog.models.measurements import Source
 from workers.methods.clustering import maxcorr, shape
@@ -39,3 +40,12 @@ def similar(db: Session, event_id: int, limit: int = 10) -> list[Similar]:
         ]
         best = heapq.nlargest(limit, best + found, key=lambda other: other.similarity)
     return best
+
+
+def published(db: Session, event_id: int, others: Sequence[int]) -> list[float | None]:
+    """The paper's own MaxCorr between an event and others, which ignores noise and place."""
+    source = db.get_one(Source, shapes.member(db, event_id).source_id)
+    [(_, own)] = signatures.load(db, source, [event_id])
+    loaded = signatures.load(db, source, others)
+    scores = {other: maxcorr.of_signatures(own, signature) for other, signature in loaded}
+    return [scores.get(other) for other in others]

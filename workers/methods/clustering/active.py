@@ -23,12 +23,12 @@ class Representatives:
 
     def __init__(self, cluster_ids: Sequence[int], shapes: Shapes, reaches: Sequence[float]):
         self._cluster_ids = list(cluster_ids)
-        self._shapes = shapes
+        self._keep(shapes)
         self._reaches = np.array(reaches, np.float32)
 
     def nearest(self, shape: Shapes) -> Match | None:
         """The most similar of the clusters that reach this shape."""
-        similarities = maxcorr.similarity(shape[None], self._shapes)[0]
+        similarities = maxcorr.Prepared.of(shape[None]).similarity(self._prepared)[0]
         reached = np.flatnonzero(1 - similarities <= self._reaches)
         if len(reached) == 0:
             return None
@@ -37,11 +37,14 @@ class Representatives:
 
     def add(self, cluster_id: int, shape: Shapes, reach: float) -> None:
         self._cluster_ids.append(cluster_id)
-        self._shapes = np.concatenate([self._shapes, shape[None]])
+        self._keep(np.concatenate([self._shapes, shape[None]]))
         self._reaches = np.append(self._reaches, np.float32(reach))
 
     def remove(self, cluster_id: int) -> None:
         index = self._cluster_ids.index(cluster_id)
         del self._cluster_ids[index]
-        self._shapes = np.delete(self._shapes, index, axis=0)
+        self._keep(np.delete(self._shapes, index, axis=0))
         self._reaches = np.delete(self._reaches, index)
+
+    def _keep(self, shapes: Shapes) -> None:
+        self._shapes, self._prepared = shapes, maxcorr.Prepared.of(shapes)

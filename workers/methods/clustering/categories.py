@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 #: A detection vector: sorted `quantity` or `quantity:phase`.
 Vector = tuple[str, ...]
@@ -19,6 +20,12 @@ _SYMBOLS = {
 }
 
 
+@dataclass(frozen=True)
+class Categories:
+    of_vector: dict[Vector, str]
+    of_cluster: dict[int, str]
+
+
 def name(vector: Vector) -> str:
     """A vector as people read it, such as `V(A,B,C) I(B) f`."""
     phases: defaultdict[str, list[str]] = defaultdict(list)
@@ -33,8 +40,8 @@ def name(vector: Vector) -> str:
     return " ".join(words) or "unspecified"
 
 
-def merge(vectors: Sequence[Vector], clusters: Sequence[int]) -> dict[Vector, str]:
-    """Each vector's category, from each event's vector and cluster.
+def merge(vectors: Sequence[Vector], clusters: Sequence[int]) -> Categories:
+    """The categories that follow from each event's vector and cluster.
 
     A vector that is the commonest of some cluster is a category. Any other is a neighbour that
     noise made, and joins the category of the cluster where most of its events lie.
@@ -46,4 +53,4 @@ def merge(vectors: Sequence[Vector], clusters: Sequence[int]) -> dict[Vector, st
     categories = {vector: name(vector) for vector in commonest.values()}
     for vector, cluster in pairs:
         categories.setdefault(vector, categories[commonest[cluster]])
-    return categories
+    return Categories(categories, {c: categories[vector] for c, vector in commonest.items()})

@@ -1,7 +1,113 @@
-"""MaxCorr."""
+"""MaxCorr, the similarity of two events: (11) of Aligholian et al., and the form used instead."""
 
-from workers.methods.clustering.shape import COLUMNS, ROWS, Shapes
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from catalog.findings import Signature
+from catalog.vocabulary import Channel, Quantity
+from workers.methods.clustering.shape import COLUMNS, Shapes
+
+#: Columns that two shapes are rolled by, each way. One is a frame or two at the onset, and a
+#: quarter of the time elapsed later on.
+ROLLS = 1
+#: The paper's features, and its window: this long before the onset and after it.
+FEATURES = (Quantity.VOLTAGE_MAGNITUDE, Quantity.CURRENT_MAGNITUDE, Quantity.POWER_FACTOR)
+WINDOW_S = (0.5, 1.5)
+_TINY = np.float32(1e-12)
+#: Events a side in one block of `published`, whose spectra then stay within the cache.
+_BLOCK = 48
 
 
-def similarity(ones: Shapes, others: Shapes) -> Shapes:
-    return ones.reshape(-1, ROWS * COLUMNS) @ others.reshape(-1, ROWS * COLUMNS).T
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """Shapes laid out for matrix products, for those that are compared again and again.
+
+    Entry `ROLLS + r` of `rows` and `energies` leaves out r columns at the start, or -r at the end.
+    """
+
+    #: Each is (events, values).
+    rows: tuple[NDArray[np.float32], ...]
+    #: Each is (events, slots): the sums of squares.
+    energies: tuple[NDArray[np.float32], ...]
+    #: (events, slots): 1 where the slot has data.
+    present: NDArray[np.float32]
+
+    @classmethod
+    def of(cls, shapes: Shapes) -> Self:
+        known = np.where(np.isnan(shapes), np.float32(0), shapes)
+        cuts = [known[..., max(r, 0) : COLUMNS + min(r, 0)] for r in range(-ROLLS, ROLLS + 1)]
+        return cls(
+            tuple(cut.reshape(len(cut), np.prod(cut.shape[1:])) for cut in cuts),
+            tuple(np.einsum("esrc,esrc->es", cut, cut) for cut in cuts),
+            np.isfinite(shapes[:, :, 0, 0]).astype(np.float32),
+        )
+
+    def similarity(self, others: "Prepared") -> NDArray[np.float32]:
+        """(own events, other events), from -1 to 1."""
+        best = np.full((len(self.present), len(others.present)), -1, np.float32)
+        for roll in range(2 * ROLLS + 1):
+            norms = self.energies[roll] @ others.present.T
+            norms *= self.present @ others.energies[-1 - roll].T
+            products = self.rows[roll] @ others.rows[-1 - roll].T
+            products /= np.sqrt(norms, out=norms) + _TINY
+            np.maximum(best, products, out=best)
+        return np.minimum(best, 1, out=best)
+
+
+def similarity(ones: Shapes, others: Shapes) -> NDArray[np.float32]:
+    """The largest cosine between two shapes over small rolls, (ones, others), from -1 to 1.
+
+    Nothing wraps around, and only the quantities that both events have are compared. A flat
+    shape has a similarity of 0 to all.
+    """
+    return Prepared.of(ones).similarity(Prepared.of(others))
+
+
+def published(ones: NDArray[np.float32], others: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Equation (11): the mean correlation of matching rows, at the best circular roll.
+
+    Both are (events, rows, frames). A row that is flat, or holds NaN, has a correlation of 0.
+    For each frequency, the cross-spectra of all pairs, summed over rows, are one matrix product.
+    """
+    from scipy import fft
+
+    frames = ones.shape[2]
+    left = np.ascontiguousarray(fft.rfft(_standard(ones)).transpose(2, 0, 1))
+    right = np.ascontiguousarray(fft.rfft(_standard(others)).conj().transpose(2, 1, 0))
+    best = np.empty((len(ones), len(others)), np.float32)
+    for top in range(0, len(ones), _BLOCK):
+        # The matrix of a set with itself is symmetric.
+        for side in range(top if ones is others else 0, len(others), _BLOCK):
+            rows, columns = slice(top, top + _BLOCK), slice(side, side + _BLOCK)
+            spectra = left[:, rows] @ right[:, :, columns]
+            best[rows, columns] = fft.irfft(spectra, frames, axis=0).max(axis=0)
+            if ones is others:
+                best[columns, rows] = best[rows, columns].T
+    return best / np.float32(ones.shape[1])
+
+
+def of_signatures(one: Signature, other: Signature) -> float | None:
+    """Equation (11) on the paper's features, of the channels that both events have."""
+    channels = set(one.signals.channels) & set(other.signals.channels)
+    shared = [c for c in one.signals.channels if c in channels and c.quantity in FEATURES]
+    if not shared:
+        return None
+    return float(published(windows([one], shared), windows([other], shared))[0, 0])
+
+
+def windows(signatures: Sequence[Signature], channels: Sequence[Channel]) -> NDArray[np.float32]:
+    """Matrix (10) of each event, (events, channels, frames)."""
+    before, after = (signatures[0].signals.frames(seconds) for seconds in WINDOW_S)
+    cuts = (s.signals.between(s.onset - before, s.onset + after) for s in signatures)
+    return np.array([cut.values[[cut.channels.index(c) for c in channels]] for cut in cuts])
+
+
+def _standard(events: NDArray[np.float32]) -> NDArray[np.float32]:
+    centred = events - events.mean(axis=2, keepdims=True, dtype=np.float64)
+    norms = np.linalg.norm(centred, axis=2, keepdims=True)
+    unit = np.divide(centred, norms, out=np.zeros_like(centred), where=norms > 0)
+    return unit.astype(np.float32)

@@ -1,37 +1,203 @@
-"""An event's shape."""
+"""An event's shape: the small array that stands for its signature in every comparison.
+
+It takes the place of matrix (10) of Aligholian et al. Its rows do not belong to channels, so the
+same kind of event has the same shape on any phase and at any bus. Each of five quantities has:
+
+- `common`: the mean move of its channels from their levels before the event, with its sign;
+- `swing`: how much they vary around that moment, whatever the phase of an oscillation;
+- `spread`: how much they differ from each other.
+
+Columns lie evenly in the logarithm of time. A spike of three frames then counts as much as the
+seconds of drift after it, and a roll by one column absorbs a late onset or a longer transient.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from catalog.findings import Signature
-from catalog.vocabulary import Quantity
+from catalog.vocabulary import Channel, Quantity
 from workers.methods.noise import row_medians
 
-QUANTITIES = (
-    Quantity.VOLTAGE_MAGNITUDE,
-    Quantity.CURRENT_MAGNITUDE,
-    Quantity.POWER_FACTOR,
-    Quantity.FREQUENCY,
+#: Each slot holds the first of its quantities that the event has.
+SLOTS = (
+    (Quantity.VOLTAGE_MAGNITUDE,),
+    (Quantity.CURRENT_MAGNITUDE,),
+    (Quantity.ACTIVE_POWER,),
+    (Quantity.REACTIVE_POWER, Quantity.POWER_FACTOR),
+    (Quantity.FREQUENCY, Quantity.ROCOF),
 )
-ROWS, COLUMNS = 4, 32
+#: Angles turn with the frequency, so they serve, as rates, only a source that has nothing else.
+_ANGLE_SLOTS = ((), (), (), (), (Quantity.VOLTAGE_ANGLE, Quantity.CURRENT_ANGLE))
+_VOLTAGE, _FREQUENCY = 0, len(SLOTS) - 1
+COLUMNS = 20
+#: (slots + 1, 3, COLUMNS) with a norm of 1, or a stack of them. A slot without data is NaN. The
+#: extra slot holds the part of the frequency that is turned out of its own.
 Shapes = NDArray[np.float32]
+DIMENSIONS = (len(SLOTS) + 1, 3, COLUMNS)
+
+#: Before the onset: the span whose median is the level, and the one that shows ambient wander.
+LEVEL_S, AMBIENT_S = 0.3, 1.0
+#: Columns are even in time up to about `FINE_S` after the onset, and end at `SPAN_S`.
+FINE_S, SPAN_S = 0.04, 4.0
+#: A source with very few frames a second still gets this many.
+FEWEST_FRAMES = 4
+#: Drift grows as the root of time, so columns after this moment fade by as much. Frequency is
+#: spared, as its answer to an event takes seconds.
+FADE_S = 0.5
+#: Swings are brief beside steps, and would otherwise hardly count.
+SWING_WEIGHT = 2.0
+#: A quantity fades from the shape below these many standard deviations of noise and of wander.
+NOISE_SIGMAS, WANDER_SIGMAS = 3.0, 4.0
+#: Above them it counts by this power of its size, so that the largest does not drown the others.
+SIZE_POWER = 0.7
+#: Shapes ignore size, but only size tells a lost generator from a step of load. So the common
+#: frequency is turned by this angle (rad) for each factor of e in its shift over the last columns.
+TURN, _SHIFT_COLUMNS, _LEAST_SHIFT_HZ = 0.6, 5, 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class _Axis:
+    #: (frames, COLUMNS): the weights of the frames that each column averages.
+    kernels: NDArray[np.float32]
+    #: (slots, 1, COLUMNS), with a mean square of 1.
+    fade: NDArray[np.float32]
+    #: The share of white noise's variance that is left in a column, the level's included.
+    noise_share: NDArray[np.float32]
+
+
+@dataclass(frozen=True, eq=False)
+class _Moves:
+    """Channels less their levels, in units of `scale`, before the onset and from it on."""
+
+    before: NDArray[np.float32]
+    after: NDArray[np.float32]
+    scale: NDArray[np.float32]
+    noise_variance: NDArray[np.float32]
 
 
 def of(signature: Signature) -> Shapes:
-    signals = signature.signals
-    at = signature.onset - signals.start
-    moved = signals.values - row_medians(signals.values[:, :at])[:, None]
-    moved = np.nan_to_num(moved / signature.noise[:, None])
-    frames = at - 1 + np.geomspace(1, signals.frames(3), COLUMNS).astype(int)
-    shape = np.zeros((ROWS, COLUMNS), np.float32)
-    for row, quantity in enumerate(QUANTITIES):
-        shape[row] = moved[signals.rows(quantity)].sum(axis=0)[frames]
-    return shape / max(float(np.linalg.norm(shape)), 1e-9)
+    """An event's shape. It is all NaN if the signature has no data after the onset."""
+    signals, onset = signature.signals, signature.onset
+    level, ambient = signals.frames(LEVEL_S), signals.frames(AMBIENT_S)
+    axis = _axis(signals.rate, level)
+    values = signals.between(onset - ambient, onset + len(axis.kernels)).values
+    # The first frames tell most, and a channel that lacks them would only blur the others.
+    present = np.isfinite(values[:, ambient : ambient + level + 1]).any(axis=1).tolist()
+    slots = _slots(signals.channels, present, SLOTS)
+    if (slots < 0).all():
+        slots = _slots(signals.channels, present, _ANGLE_SLOTS)
+        values = np.diff(values, prepend=np.float32(np.nan))
+    shape = np.full(DIMENSIONS, np.nan, np.float32)
+    rows = np.flatnonzero(slots >= 0)
+    if len(rows) == 0:
+        return shape
+    filled = np.flatnonzero(np.bincount(slots[rows]))
+    belongs = slots[rows] == filled[:, None]
+    mean = belongs / belongs.sum(axis=1, keepdims=True)
+    moves = _moves(values[rows], signature.noise[rows], slots[rows], ambient, level)
+    summary = _summarise(moves, mean, axis)
+    wander = mean @ np.maximum(moves.before.var(axis=1) - moves.noise_variance, 0)
+    shape[filled] = _weighted(summary * axis.fade[filled], wander[:, None, None])
+    if filled[-1] == _FREQUENCY:
+        shift = np.abs(summary[-1, 0, -_SHIFT_COLUMNS:]).mean() * moves.scale[belongs[-1]].min()
+        _turn(shape, TURN * np.log(shift + _LEAST_SHIFT_HZ))
+    return shape
 
 
 def pack(shape: Shapes) -> bytes:
     return shape.astype("<f2").tobytes()
 
 
-def unpack(packed: list[bytes]) -> Shapes:
-    return np.frombuffer(b"".join(packed), "<f2").reshape(-1, ROWS, COLUMNS).astype(np.float32)
+def unpack(packed: Sequence[bytes]) -> Shapes:
+    """A stack of shapes."""
+    return np.frombuffer(b"".join(packed), "<f2").reshape(-1, *DIMENSIONS).astype(np.float32)
+
+
+@lru_cache(maxsize=16)
+def _axis(rate: float, level_frames: int) -> _Axis:
+    frames = np.arange(max(round(SPAN_S * rate), FEWEST_FRAMES))
+    position = np.log1p(frames / max(FINE_S * rate, 1.0))
+    position *= (COLUMNS - 1) / position[-1]
+    apart = position[:, None] - np.arange(COLUMNS)
+    # Longer tails would add nothing but subnormal numbers, which are slow.
+    kernels = np.where(np.abs(apart) < 6, np.exp(-0.5 * apart**2), 0)
+    kernels /= kernels.sum(axis=0)
+    fade = np.tile((1 + frames @ kernels / rate / FADE_S) ** -0.5, (len(SLOTS), 1, 1))
+    fade[_FREQUENCY] = 1
+    fade /= np.sqrt(np.mean(fade**2, axis=2, keepdims=True))
+    noise_share = np.sum(kernels**2, axis=0) + np.pi / 2 / level_frames
+    return _Axis(*(array.astype(np.float32) for array in (kernels, fade, noise_share)))
+
+
+def _slots(
+    channels: Sequence[Channel], present: Sequence[bool], table: Sequence[Sequence[Quantity]]
+) -> NDArray[np.int64]:
+    """Each channel's slot, or -1."""
+    quantities = [c.quantity if ok else None for c, ok in zip(channels, present, strict=True)]
+    held = set(quantities)
+    chosen: dict[Quantity | None, int] = {
+        next(q for q in options if q in held): slot
+        for slot, options in enumerate(table)
+        if not held.isdisjoint(options)
+    }
+    return np.array([chosen.get(quantity, -1) for quantity in quantities])
+
+
+def _moves(
+    values: NDArray[np.float32],
+    noise: NDArray[np.float32],
+    slots: NDArray[np.int64],
+    onset: int,
+    level_frames: int,
+) -> _Moves:
+    """Scale each slot by its usual noise, so that a move which its channels share has no spread.
+
+    Voltages are taken relative to their levels, and a noisier channel than usual is scaled down.
+    """
+    if not np.isfinite(values).all():
+        values = _held(values)
+    level = row_medians(values[:, onset - level_frames : onset])
+    base = np.where(slots == _VOLTAGE, np.maximum(np.abs(level), noise), 1)
+    usual = row_medians(np.where(slots == np.arange(len(SLOTS))[:, None], noise / base, np.nan))
+    scale = np.maximum(noise, usual[slots] * base)
+    moved = (values - level[:, None]) / scale[:, None]
+    return _Moves(moved[:, :onset], moved[:, onset:], scale, (noise / scale) ** 2)
+
+
+def _held(values: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Gaps filled with the value before them, or at the start with the first."""
+    known = np.isfinite(values)
+    frames = np.where(known, np.arange(values.shape[1]), known.argmax(axis=1)[:, None])
+    held = np.take_along_axis(values, np.maximum.accumulate(frames, axis=1), axis=1)
+    return np.nan_to_num(held, posinf=0, neginf=0)
+
+
+def _summarise(moves: _Moves, mean: NDArray[np.float64], axis: _Axis) -> NDArray[np.float64]:
+    """The three rows of each slot, less what white noise alone would put in them.
+
+    `mean` is (slots, channels), and averages the channels of each slot.
+    """
+    smooth = (moves.after @ axis.kernels).astype(np.float64)
+    common, power = mean @ smooth, mean @ smooth**2
+    floor = (mean @ moves.noise_variance)[:, None]
+    swing = mean @ (moves.after**2 @ axis.kernels) - power - floor
+    spread = power - common**2 - floor * axis.noise_share
+    swing, spread = np.sqrt(np.maximum([swing, spread], 0))
+    return np.stack([common, SWING_WEIGHT * swing, spread], axis=1)
+
+
+def _weighted(rows: NDArray[np.float64], wander: NDArray[np.float64]) -> NDArray[np.float64]:
+    energy = np.sum(rows**2, axis=(1, 2), keepdims=True) / COLUMNS
+    ambient = NOISE_SIGMAS**2 + WANDER_SIGMAS**2 * wander
+    rows = rows * energy ** ((1 + SIZE_POWER) / 2) / (energy + ambient)
+    return rows / (np.linalg.norm(rows) or 1.0)
+
+
+def _turn(shape: Shapes, angle: float) -> None:
+    shape[-1] = 0
+    shape[-1, 0] = shape[_FREQUENCY, 0] * np.sin(angle)
+    shape[_FREQUENCY, 0] *= np.cos(angle)

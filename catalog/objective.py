@@ -1,0 +1,10 @@
+"""What re-clustering may minimise. Light enough for the command line to import at start-up."""
+
+from enum import StrEnum
+
+
+class Objective(StrEnum):
+    #: The distance from each event to its cluster's representative.
+    MEDOID = "medoid"
+    #: The distances between all pairs within each cluster: (12a) of Aligholian et al.
+    PAIRWISE = "pairwise"

@@ -1,0 +1,93 @@
+"""Clusters a source's events afresh: the learning phase of Aligholian et al., algorithm 2."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+
+from catalog.objective import Objective
+from workers.methods.clustering import groups, kinds, local_search, milp
+from workers.methods.clustering.problem import Labels, Problem, Solution
+from workers.methods.clustering.shape import Shapes
+
+#: The time that HiGHS gets for one problem, and for all of a run.
+PROBLEM_LIMIT_S, RUN_LIMIT_S = 5.0, 15.0
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """Each event's cluster, and how they were found. `gap` is the worst of its problems'."""
+
+    labels: Labels
+    solver: str
+    gap: float | None
+    silhouette: float | None
+
+
+def partition(
+    shapes: Shapes,
+    objective: Objective = Objective.MEDOID,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Partition:
+    """Pre-group the events, count their kinds, and optimise each family of nearby kinds."""
+    grouped = groups.group(shapes)
+    progress(0.6)
+    provisional = kinds.count_kinds(grouped)
+    # Each provisional cluster weighs 1, so that halving a common kind never pays for a rare one.
+    weights = grouped.sizes / np.bincount(provisional, grouped.sizes)[provisional]
+    families = _families(grouped, provisional, weights)
+    labels, solutions = provisional.copy(), []
+    deadline = time.monotonic() + RUN_LIMIT_S
+    for family in range(families.max() + 1):
+        progress(0.7 + 0.3 * family / (families.max() + 1))
+        inside = np.flatnonzero(families == family)
+        names, start = np.unique(provisional[inside], return_inverse=True)
+        if len(names) > 1:
+            distances = grouped.distances[np.ix_(inside, inside)]
+            problem = Problem(distances, weights[inside], len(names), objective)
+            solutions.append(_solve(problem, start, deadline - time.monotonic()))
+            labels[inside] = names[solutions[-1].labels]
+    labels = np.unique(labels, return_inverse=True)[1]
+    gaps = [solution.gap for solution in solutions if solution.gap is not None]
+    return Partition(
+        labels[grouped.of_event],
+        " and ".join(sorted({solution.solver for solution in solutions})) or "none",
+        max(gaps, default=0.0) if len(gaps) == len(solutions) else None,
+        silhouette(grouped, labels),
+    )
+
+
+def silhouette(grouped: groups.Groups, labels: Labels) -> float | None:
+    """The mean silhouette of the events, each at its group's leader. None for one cluster."""
+    if labels.max() == 0:
+        return None
+    own = labels[:, None] == np.arange(labels.max() + 1)
+    sizes = grouped.sizes @ own
+    sums = (grouped.distances * grouped.sizes) @ own
+    inner = (sums[own] + grouped.within * (grouped.sizes - 1)) / np.maximum(sizes[labels] - 1, 1)
+    outer = np.where(own, np.inf, sums / sizes).min(axis=1)
+    scores = (outer - inner) / np.maximum(np.maximum(inner, outer), 1e-12)
+    return float(np.average(np.where(sizes[labels] > 1, scores, 0), weights=grouped.sizes))
+
+
+def _families(grouped: groups.Groups, provisional: Labels, weights: NDArray[np.float64]) -> Labels:
+    """Each group's family. Events of different families are too far apart to trade places."""
+    shares = (provisional == np.arange(provisional.max() + 1)[:, None]) * weights
+    near = shares @ grouped.distances @ shares.T < kinds.FAR
+    families: Labels = connected_components(near, directed=False)[1]
+    return families[provisional]
+
+
+def _solve(problem: Problem, start: Labels, time_left_s: float) -> Solution:
+    """By the MILP where it can finish, and otherwise by local search."""
+    exact = None
+    if len(start) <= milp.MOST_POINTS[problem.objective] and time_left_s > 0:
+        exact = milp.solve(problem, min(PROBLEM_LIMIT_S, time_left_s))
+    if exact and exact.gap == 0:
+        return exact
+    searched = local_search.solve(problem, start)
+    better = exact and problem.cost(exact.labels) <= problem.cost(searched.labels)
+    return exact if exact and better else searched
