@@ -41,8 +41,7 @@ def rows_of(signals: Recording, quantities: Sequence[Quantity]) -> list[int]:
     rows = [
         row
         for row in signals.rows(*quantities)
-        if signals.channels[row].phase not in UNBALANCE_PHASES
-        and not np.isnan(signals.values[row]).all()
+        if signals.channels[row].phase not in UNBALANCE_PHASES and _holds_data(signals.values[row])
     ]
     return sorted(rows, key=lambda row: signals.channels[row].key)
 
@@ -58,11 +57,16 @@ def departures(signals: Recording) -> NDArray[np.float32]:
 
     The result is (channels, frames), and NaN where a channel has no past.
     """
-    span = max(signals.frames(_LEVEL_S), _LEVEL_FRAMES)
-    scaled = _against_past(signals, span, standardise=False)
+    scaled = from_level(signals)
     sampled = np.abs(scaled[:, :: (signals.length // _SAMPLED) | 1])
-    scaled /= np.fmax(row_medians(sampled) / np.float32(MEDIAN_ABS_NORMAL), 1)[:, None]
+    usual = row_medians(sampled) / np.float32(MEDIAN_ABS_NORMAL)
+    scaled /= np.fmax(usual, noise(signals.values))[:, None]
     return scaled
+
+
+def from_level(signals: Recording) -> NDArray[np.float32]:
+    """The same in each channel's own unit."""
+    return _against_past(signals, _level_frames(signals), np.zeros(len(signals.values), np.float32))
 
 
 def z_scores(signals: Recording, span: int) -> NDArray[np.float32]:
@@ -70,7 +74,7 @@ def z_scores(signals: Recording, span: int) -> NDArray[np.float32]:
 
     The deviation is never taken as less than the channel's noise.
     """
-    return _against_past(signals, span, standardise=True)
+    return _against_past(signals, span, noise(signals.values))
 
 
 def strongest(channels: Sequence[Channel], sizes: NDArray[np.float32]) -> tuple[Channel, ...]:
@@ -80,12 +84,25 @@ def strongest(channels: Sequence[Channel], sizes: NDArray[np.float32]) -> tuple[
     return tuple(channels[row] for row in order if 3 * sizes[row] > sizes[order[0]])
 
 
-def _against_past(signals: Recording, span: int, standardise: bool) -> NDArray[np.float32]:
+def _holds_data(samples: NDArray[np.float32]) -> bool:
+    # The middle sample nearly always settles it.
+    return len(samples) > 0 and not (
+        np.isnan(samples[len(samples) // 2]) and np.isnan(samples).all()
+    )
+
+
+def _level_frames(signals: Recording) -> int:
+    return max(signals.frames(_LEVEL_S), _LEVEL_FRAMES)
+
+
+def _against_past(
+    signals: Recording, span: int, floors: NDArray[np.float32]
+) -> NDArray[np.float32]:
+    """Rows with a floor above zero are divided by their deviation, or by the floor if larger."""
     values = np.require(signals.values, np.float32, ["C", "W"])
-    warm_up = min(span, max(signals.frames(_LEVEL_S), _LEVEL_FRAMES))
     result = np.empty_like(values)
-    bridge = signals.frames(_BRIDGE_S)
-    _roll(values, noise(values), np.empty(span), warm_up, bridge, standardise, result)
+    warm_up, bridge = min(span, _level_frames(signals)), signals.frames(_BRIDGE_S)
+    _roll(values, floors, np.empty(min(span, signals.length + 1)), warm_up, bridge, result)
     return result
 
 
@@ -96,12 +113,11 @@ def _roll(
     past: NDArray[np.float64],
     warm_up: int,
     bridge: int,
-    standardise: bool,
     result: NDArray[np.float32],
 ) -> None:
     """`past` is a ring of the last samples. A bridged frame repeats the result before it."""
     for row in range(values.shape[0]):
-        floor = np.float64(floors[row])
+        least_variance = np.float64(floors[row]) ** 2
         origin = total = power = share = 0.0
         count = slot = missed = 0
         last = np.nan
@@ -116,12 +132,12 @@ def _roll(
             missed = 0
             if count == 0:
                 origin = sample
-            sample = (sample - origin) * (1 / floor)
+            sample -= origin
             if count >= warm_up:
                 mean = total * share
                 last = sample - mean
-                variance = power * share - mean * mean
-                if standardise and variance > 1:
+                if least_variance > 0:
+                    variance = max(power * share - mean * mean, least_variance)
                     last = np.float32(last) / np.sqrt(np.float32(variance))
             result[row, frame] = last
             if count == len(past):

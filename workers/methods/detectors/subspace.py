@@ -30,6 +30,8 @@ _FEWEST_CHANNELS = 3
 #: A direction is kept when it holds this many channels' worth of ambient variance. White noise
 #: reaches 2.1 in the shortest window.
 _LEAST_VARIANCE = 2.5
+#: The paper's events span 3 to 6 directions, and ambient data fewer.
+_HIGHEST_RANK = 6
 #: A frame is scaled down to this size, in usual departures, before it joins a window: otherwise
 #: one event would own the subspace, and hide the next at the same place.
 _LARGEST_FRAME = 2.0
@@ -125,7 +127,7 @@ def _bases(
 
     A hop with too little past, at the start or after an outage, is its own window as well.
     """
-    _, width, hop = hops.shape
+    width, hop = hops.shape[1:]
     power = np.einsum("hcf,hcf->hf", hops, hops) / width
     limited = hops / np.sqrt(np.maximum(power / _LARGEST_FRAME**2, 1))[:, None]
     counts = hop - missing.sum(axis=2)
@@ -136,10 +138,25 @@ def _bases(
     frames = np.maximum(counts.max(axis=1), 1)
     tracked = 2 * counts >= frames[:, None]
     grams *= tracked[:, :, None] & tracked[:, None, :]
-    variances, directions = np.linalg.eigh(grams.astype(np.float64) / frames[:, None, None])
-    most = max(width // 4, 1)
-    kept = variances[:, None, -most:] > _LEAST_VARIANCE
-    return (directions[:, :, -most:] * kept).astype(np.float32), tracked
+    return _leading(grams.astype(np.float64) / frames[:, None, None]), tracked
+
+
+def _leading(covariances: NDArray[np.float64]) -> NDArray[np.float32]:
+    """The directions that hold more than noise, and zeros for the rest of the rank.
+
+    Subspace iteration on the eighth power finds them in a fifth of a full decomposition's time.
+    """
+    width = covariances.shape[1]
+    rank = min(max(width // 4, 1), _HIGHEST_RANK)
+    squared = covariances @ covariances
+    span = np.random.default_rng(0).standard_normal((width, rank))
+    for _ in range(4):
+        span = squared @ span
+    span = np.linalg.qr(span).Q
+    variances, turns = np.linalg.eigh(span.mT @ covariances @ span)
+    kept = variances[:, None, :] > _LEAST_VARIANCE
+    basis: NDArray[np.float32] = (span @ turns * kept).astype(np.float32)
+    return basis
 
 
 def _two_before(each: NDArray[np.number]) -> NDArray[np.number]:

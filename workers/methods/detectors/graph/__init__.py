@@ -4,7 +4,6 @@ Shi, Foggo, Kong, Cheng, Yu and Yamashita, "Online event detection in synchropha
 signal processing". Each quantity has its own graph, or several on a wide source.
 """
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -67,7 +66,8 @@ class _Graph:
 
 def fit(training: Training) -> Model:
     settings = chosen(training, {"window_s": _WINDOW_S}, learned=["threshold"])
-    stretches, graphs = training.stretches, []
+    stretches = [stretch for stretch in training.stretches if rows_of(stretch, QUANTITIES)]
+    graphs = []
     indicators: list[dict[int, NDArray[np.float32]]] = [{} for _ in stretches]
     for quantity, keys in _node_sets(stretches):
         scores = [_z_scores(stretch, keys, settings["window_s"]) for stretch in stretches]
@@ -93,7 +93,7 @@ def detect(signals: Recording, model: Model) -> list[Detection]:
     indicators: dict[int, NDArray[np.float32]] = {}
     channels: list[Channel] = []
     scores = []
-    for graph in _from_arrays(model):
+    for graph in (graph for graph in _from_arrays(model) if held.keys() & graph.keys):
         each = _z_scores(signals, graph.keys, model.settings["window_s"])
         _add_indicator(indicators, graph, each)
         channels += [held[key] for key in graph.keys if key in held]
@@ -112,8 +112,7 @@ def detect(signals: Recording, model: Model) -> list[Detection]:
 
 def _node_sets(stretches: Sequence[Recording]) -> Iterator[tuple[int, list[str]]]:
     for place, quantity in enumerate(QUANTITIES):
-        seen = Counter(s.channels[row].key for s in stretches for row in rows_of(s, [quantity]))
-        keys = sorted(seen)
+        keys = sorted({s.channels[row].key for s in stretches for row in rows_of(s, [quantity])})
         for part in partition(range(len(keys)), _MOST_NODES):
             if len(part) >= _FEWEST_NODES:
                 yield place, [keys[node] for node in part]
@@ -122,7 +121,7 @@ def _node_sets(stretches: Sequence[Recording]) -> Iterator[tuple[int, list[str]]
 def _z_scores(signals: Recording, keys: Sequence[str], window_s: float) -> NDArray[np.float32]:
     """(nodes, frames), with NaN for a node that the signals lack."""
     rows = {channel.key: row for row, channel in enumerate(signals.channels)}
-    values = signals.values[[rows.get(key, 0) for key in keys]] if rows else np.empty((0, 0))
+    values = signals.values[[rows.get(key, 0) for key in keys]]
     values[[key not in rows for key in keys]] = np.nan
     span = max(signals.frames(window_s), _WINDOW_FRAMES)
     return z_scores(replace(signals, channels=(), values=values), span)

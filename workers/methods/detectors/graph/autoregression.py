@@ -45,14 +45,11 @@ def lagged(series: Sequence[NDArray[np.float32]], lags: int, most: int) -> NDArr
     return np.concatenate(taken)[:most]
 
 
-def autoregress(frames: NDArray[np.float64], ridge: float = 0.0) -> Autoregression:
-    """Least squares at the order, up to the lags in `frames`, that has the lowest BIC.
-
-    `ridge` is a variance added to every node, for channels that copy each other.
-    """
+def autoregress(frames: NDArray[np.float64]) -> Autoregression:
+    """Least squares at the order, up to the lags in `frames`, that has the lowest BIC."""
     count, lags, nodes = frames.shape[0], frames.shape[1] - 1, frames.shape[2]
     flat = frames.reshape(count, -1)
-    moments = flat.T @ flat / count + ridge * np.eye(flat.shape[1])
+    moments = flat.T @ flat / count
     fits = []
     for order in range(1, lags + 1):
         past = slice(nodes, nodes * (order + 1))

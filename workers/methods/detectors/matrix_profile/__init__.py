@@ -30,12 +30,15 @@ _WINDOW_FRAMES = 24
 _LONGEST_WINDOW_S = 30.0
 _LEAST_GATE = 3.0
 #: Excerpts that the model keeps. A block's cost is in proportion.
-_HISTORY = 300
+_HISTORY = 200
 #: Ambient excerpts that the absolute test is calibrated on, and the share that it turns away.
 _AMBIENT = 100
 _AMBIENT_REFUSED = 0.95
 #: A correlation of 0.75: shapes that are less alike are no twins, however white the noise.
 _LEAST_THRESHOLD = 2.0
+#: A correlation of 0.96. Ambient shapes that are closer still are the steps of a coarse rounding,
+#: which the gate turns away.
+_HIGHEST_THRESHOLD = 5.0
 #: Exact copies would be infinitely close.
 _CLOSEST = 100.0
 
@@ -59,7 +62,7 @@ def fit(training: Training) -> Model:
         ambient = excerpts.ambient(surveys, settings["gate"], window, _AMBIENT)
         scores = closeness(excerpts.stacked(ambient, window), shapes, window)
         reached = float(np.quantile(scores, _AMBIENT_REFUSED)) if len(scores) else 0.0
-        settings["threshold"] = max(reached, _LEAST_THRESHOLD)
+        settings["threshold"] = min(max(reached, _LEAST_THRESHOLD), _HIGHEST_THRESHOLD)
     onsets = np.array([excerpt.onset for excerpt in history], np.int64)
     return Model(settings, {"shapes": shapes, "onsets": onsets})
 

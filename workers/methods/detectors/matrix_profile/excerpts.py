@@ -15,7 +15,7 @@ from catalog.findings import Signature
 from catalog.recording import Recording
 from catalog.vocabulary import Channel
 from workers.methods.detectors.alarms import Excess, alarms, excess
-from workers.methods.detectors.departures import STEADY, departures, partition, rows_of
+from workers.methods.detectors.departures import STEADY, departures, from_level, partition, rows_of
 
 #: Amplitude is the root mean square over this long, which favours what lasts over one wild frame.
 _AMPLITUDE_S = 0.1
@@ -55,7 +55,7 @@ def survey(signals: Recording) -> Survey:
             total = squares.copy()
             for lag in range(1, span):
                 total[lag:] += squares[:-lag]
-            loudest[np.flatnonzero(total > power)] = row
+            np.putmask(loudest, total > power, row)
             np.fmax(power, total, out=power)
     amplitude = np.sqrt(np.where(power < 0, np.nan, power) / span)
     return Survey(signals, excess(amplitude, signals.rate, _LEAST_AMPLITUDE), loudest)
@@ -120,7 +120,7 @@ def _cut(surveyed: Survey, onset: int, stop: int, window: int) -> Excerpt:
     row, frame = int(surveyed.loudest[peak]), signals.start + onset
     # The window before the excerpt gives its first frames their level.
     around = signals.between(frame - reach - window, frame + reach).take([row])
-    shape = departures(around)[0, window:]
+    shape = from_level(around)[0, window:]
     if np.fmax.reduce(shape) < -np.fmin.reduce(shape):
         shape = -shape
     return Excerpt(frame, signals.start + stop, signals.channels[row], shape)

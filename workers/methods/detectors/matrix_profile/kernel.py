@@ -99,17 +99,24 @@ def sweep(
                 covariance[k] + row_change * centred_sum[column] + row_sum * half_change[column]
             )
             covariance[k] = updated
-            correlation = updated * inverse[column] * row_inverse
-            improvements += (correlation > best) | (correlation > column_correlation[column])
-        # Few rows of a band improve on anything, so the indices are kept by a second pass.
+            other = column_correlation[column]
+            to_beat = other if other < best else best
+            improvements += updated * inverse[column] * row_inverse > to_beat
+        if not improvements:
+            continue
+        # Few rows of a band improve on anything, so the indices are kept by further passes.
+        improvements = 0
+        for k in range(width):
+            column = base + k
+            correlation = covariance[k] * inverse[column] * row_inverse
+            improvements += correlation > best
+            if correlation > column_correlation[column]:
+                column_correlation[column] = correlation
+                column_index[column] = row
         if improvements:
             for k in range(width):
-                column = base + k
-                correlation = covariance[k] * inverse[column] * row_inverse
-                if correlation > column_correlation[column]:
-                    column_correlation[column] = correlation
-                    column_index[column] = row
+                correlation = covariance[k] * inverse[base + k] * row_inverse
                 if correlation > best:
                     best = correlation
-                    row_index[row] = column
+                    row_index[row] = base + k
             row_correlation[row] = best
