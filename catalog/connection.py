@@ -21,9 +21,11 @@ _DEFAULTS = {
     "keepalives_count": "3",
 }
 # With keepalives, the server frees the locks of a machine that lost power within a minute.
+# The last setting lets samples be replaced in compressed chunks; it is inert without TimescaleDB.
 _SESSION_SETTINGS = """
     SET timezone = 'UTC'; SET extra_float_digits = 3; SET intervalstyle = 'postgres';
-    SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3
+    SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3;
+    SET timescaledb.max_tuples_decompressed_per_dml_transaction = 0
 """
 
 

@@ -50,9 +50,8 @@ def _needed(db: Session, source: Source, day: date) -> list[range]:
     before, after = layout.context + WINDOW_FRAMES - 1, layout.size + layout.context
     first, last = grid.frame_at(midnight(day)), grid.frame_at(midnight(day + DAY))
     near = Block.start_frame.between(first - after, last + before)
-    waiting = (Block.analysed_revision < Block.revision) | Block.partial
-    query = select(Block.start_frame).where(Block.source_id == source.source_id, near, waiting)
-    starts = db.scalars(query)
+    own = select(Block.start_frame).where(Block.source_id == source.source_id)
+    starts = db.scalars(own.where(near, blocks.WAITING))
     return [range(start - before, start + after) for start in starts]
 
 

@@ -19,8 +19,8 @@ from workers.jobs.interface import Outcome
 
 _POLL_S = 0.05
 _LOOK_EVERY_S = 1.0
-#: A database that is away for longer than this is not just restarting.
-_DATABASE_PATIENCE_S = 30.0
+#: A server that is away for longer than this is not just restarting.
+_SERVER_PATIENCE_S = 30.0
 #: A worker that was started here and has died this often will not do better next time.
 _MOST_STARTS = 3
 
@@ -61,17 +61,23 @@ class _Staffing:
         self._seen_at = time.monotonic()
         self._starts = 0
 
-    def ensure(self, db: Session) -> None:
+    def ensure(self, db: Session, runs: list[JobRun]) -> None:
         if (now := time.monotonic()) - self._looked_at < _LOOK_EVERY_S:
             return
         self._looked_at = now
         job_runs.recover(db)
         db.commit()
-        services.broker()
-        own = background.worker(Home.chosen(), self._queue)
-        if presence.members(db, self._queue):
+        if any(run.status == "running" for run in runs) or presence.members(db, self._queue):
             self._seen_at, self._starts = now, 0
-        elif not own.pid():
+            return
+        try:
+            services.broker()  # without it no worker is present
+        except ServiceError:
+            if now - self._seen_at > _SERVER_PATIENCE_S:
+                raise
+            return
+        own = background.worker(Home.chosen(), self._queue)
+        if not own.pid():
             self._start(own)
         elif now - self._seen_at > START_TIMEOUT_S:
             raise ServiceError(
@@ -100,11 +106,11 @@ def _wait(
                 runs = job_runs.by_id(db, run_ids)
                 if all(run.finished for run in runs):
                     return runs
-                staffing.ensure(db)
+                staffing.ensure(db, runs)
             show(*_progress(runs))
             reached_at = time.monotonic()
         except DatabaseAwayError:
-            if time.monotonic() - reached_at > _DATABASE_PATIENCE_S:
+            if time.monotonic() - reached_at > _SERVER_PATIENCE_S:
                 raise
         # Often at first, for quick jobs; long ones need not share the cores with this loop.
         time.sleep(min(_POLL_S + (time.monotonic() - began) / 100, _LOOK_EVERY_S / 2))

@@ -4,8 +4,9 @@ from datetime import UTC, datetime
 
 from sqlalchemy import text
 
-from catalog import ingest, sources
+from catalog import database, ingest, sources
 from pmucat.simulation import grid
+from workers import curation
 
 #: Ten minutes before midnight, so that a quarter of an hour lies in two days.
 LATE_EVENING = datetime(2024, 3, 1, 23, 50, tzinfo=UTC)
@@ -24,6 +25,13 @@ def store(db, name, simulation, *, analysed=False):
         db.execute(text(mark), {"id": source.source_id})
     db.commit()
     return source
+
+
+def load(pmucat, simulation, name):
+    """Samples and their log, as `ingest` and `label import` would store them."""
+    with database.session(pmucat.database_url) as db:
+        ingest.store(db, name, simulation.reading())
+        curation.import_log(db, sources.named(db, name), simulation.events)
 
 
 def report_views(db):

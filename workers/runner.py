@@ -124,7 +124,9 @@ class Runner:
         try:
             with self._working_on(row) as (db, source):
                 JOBS[row.job].module().assist(db, source, row.parameters)
-        except (Exception, _TimeLimit):
+        except (Exception, _TimeLimit) as error:
+            if connection.is_transient(error):
+                raise
             _log.exception("Stopped assisting")
 
 

@@ -5,7 +5,7 @@ import warnings
 from typing import Any
 
 from celery import bootsteps, signals
-from celery.exceptions import SecurityWarning
+from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 from celery.worker import state
 from sqlalchemy.orm import Session
 
@@ -47,6 +47,7 @@ def _lookout(runner: Runner, processes: int) -> type:
         def stop(self, consumer: Any) -> None:
             if self.timer:
                 self.timer.cancel()
+            watch.close()
 
     return Lookout
 
@@ -55,6 +56,7 @@ def serve(database_url: str, broker: Broker, queue: Queue, processes: int) -> in
     """Run jobs until told to stop. Returns the exit code."""
     signals.setup_logging.connect(logs.configure)
     warnings.simplefilter("ignore", SecurityWarning)  # about root; only JSON is accepted
+    warnings.simplefilter("ignore", CPendingDeprecationWarning)  # about a setting that we make
     runner, app = Runner(database_url, broker, queue), broker.app
     # The last resort, for a job stuck in code that no signal interrupts.
     longest = max(time_limits(queue).values()) + job_runs.GRACE / 2

@@ -1,8 +1,5 @@
 """On a real TimescaleDB, built for WebAssembly. It takes one connection at a time."""
 
-import os
-import shutil
-import subprocess
 from datetime import date, timedelta
 
 import numpy as np
@@ -10,9 +7,9 @@ import pytest
 from sqlalchemy import text
 
 from catalog import backup, database, partitions, retention, schema, timescale, windows
+from tests import servers
 from tests.catalogs import LATE_EVENING, report_views, small_grid, store
-from tests.requirements import require
-from tests.runner import PROJECT, Pmucat
+from tests.runner import Pmucat
 
 DAYS = [date(2024, 3, 1), date(2024, 3, 2)]
 SAMPLES = text("SELECT count(*), sum(value::float8) FROM report.samples('grid', :start, :stop)")
@@ -31,18 +28,8 @@ AROUND_MIDNIGHT = {"start": "2024-03-01T23:59:59Z", "stop": "2024-03-02T00:00:01
 
 @pytest.fixture(scope="module")
 def server():
-    cure = "run `export PMUCAT_TEST_TIMESCALE=$(scripts/install-timescale)`"
-    packages = require(os.environ.get("PMUCAT_TEST_TIMESCALE"), f"no TimescaleDB: {cure}")
-    node = require(shutil.which("node"), "no Node")
-    # Without the optimising compiler it starts several times sooner.
-    command = [node, "--liftoff-only", PROJECT / "tests" / "timescale_server.cjs"]
-    with subprocess.Popen(command, env={"NODE_PATH": packages}, stdout=subprocess.PIPE) as process:
-        try:
-            place = f"127.0.0.1:{int(process.stdout.readline())}/postgres"
-            options = "sslmode=disable&gssencmode=disable&connect_timeout=120"
-            yield f"postgresql://postgres:postgres@{place}?{options}"
-        finally:
-            process.kill()
+    with servers.timescale() as url:
+        yield url
 
 
 @pytest.fixture(scope="module")

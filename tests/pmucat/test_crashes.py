@@ -12,7 +12,7 @@ from catalog import connection
 from catalog.locks import Lock
 from pmucat.services import background
 from pmucat.services.valkey import Valkey
-from tests.catalogs import events_of, small_grid
+from tests.catalogs import events_of, load, small_grid
 from tests.runner import PATIENCE_S, Pmucat, eventually
 from workers.jobs import Queue
 
@@ -27,14 +27,14 @@ def catalog(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def recording(tmp_path_factory):
-    path = tmp_path_factory.mktemp("recording") / "day.parquet"
-    return path, small_grid(600).write(path)
+def recording():
+    return small_grid(600)
 
 
-def load(catalog, recording, source):
-    catalog("ingest", recording[0], "--source", source)
-    catalog("label", "import", recording[1], "--source", source)
+@pytest.fixture(scope="module")
+def file(recording, tmp_path_factory):
+    recording.write(path := tmp_path_factory.mktemp("recording") / "day.parquet")
+    return path
 
 
 @pytest.fixture(scope="module")
@@ -101,45 +101,49 @@ def test_a_process_killed_mid_job_loses_no_event_id_and_no_label(catalog, record
 
 
 def test_the_broker_killed_with_its_queue_loses_no_job(catalog, recording, undisturbed):
-    load(catalog, recording, "broker")
-    home = catalog.postgres.home
-    broker, worker = Valkey(home), psutil.Process(background.worker(home, Queue.DETECT).pid())
-    worker.suspend()
-    analyze = catalog.start("analyze", "--source", "broker", stderr=subprocess.PIPE)
-    eventually(lambda: runs_of(catalog, "broker"))
-    kill_all_of(broker.daemon)
-    worker.resume()
-    succeeds(analyze)
-    assert runs_of(catalog, "broker") == [("succeeded", 1)]
-    assert events_of(catalog, "broker") == undisturbed
+    for source in ("running", "queued"):
+        load(catalog, recording, source)
+    home, command = catalog.postgres.home, ("analyze", "--source")
+    with held(catalog, before_events_are_stored("running"), *command, "running") as running:
+        worker = psutil.Process(background.worker(home, Queue.DETECT).pid())
+        worker.suspend()  # so that the next wake-up stays in the broker
+        queued = catalog.start(*command, "queued", stderr=subprocess.PIPE)
+        eventually(lambda: runs_of(catalog, "queued"))
+        kill_all_of(Valkey(home).daemon)
+        worker.resume()
+    for source, process in {"running": running, "queued": queued}.items():
+        succeeds(process)
+        assert runs_of(catalog, source) == [("succeeded", 1)]
+        assert events_of(catalog, source) == undisturbed
 
 
-def test_ingest_killed_mid_file_stores_nothing(catalog, recording, undisturbed):
+def test_ingest_killed_mid_file_stores_nothing(catalog, file, undisturbed):
     count = "SELECT count(*) FROM raw_windows"
     before = catalog.sql(count)
-    with held(catalog, BEFORE_INGEST_COMMITS, "ingest", recording[0], "--source", "cut") as ingest:
+    with held(catalog, BEFORE_INGEST_COMMITS, "ingest", file, "--source", "cut") as ingest:
         ingest.kill()
         ingest.communicate()
     assert catalog.sql(count) == before
-    load(catalog, recording, "cut")
+    catalog("ingest", file, "--source", "cut")
+    catalog("label", "import", file.with_suffix(".events.csv"), "--source", "cut")
     catalog("analyze", "--source", "cut")
     assert events_of(catalog, "cut") == undisturbed
 
 
-def test_postgres_killed_mid_write_loses_nothing(catalog, recording, undisturbed):
+def test_postgres_killed_mid_write_loses_nothing(catalog, recording, file, undisturbed):
     load(catalog, recording, "analysing")
+    command = "analyze", "--source", "analysing"
     with (
-        held(catalog, before_events_are_stored("analysing"), "analyze") as analyze,
-        held(catalog, BEFORE_INGEST_COMMITS, "ingest", recording[0], "--source", "new") as ingest,
+        held(catalog, before_events_are_stored("analysing"), *command) as analyze,
+        held(catalog, BEFORE_INGEST_COMMITS, "ingest", file, "--source", "new") as ingest,
     ):
         kill_all_of(catalog.postgres.daemon)
     complaint = ingest.communicate()[1]
     assert "connection to the database was lost" in complaint
     assert "Traceback" not in complaint
     succeeds(analyze)
-    load(catalog, recording, "new")
-    catalog("analyze", "--source", "new")
-    assert events_of(catalog, "analysing") == events_of(catalog, "new") == undisturbed
+    assert events_of(catalog, "analysing") == undisturbed
+    assert not catalog.sql("SELECT FROM report.channels WHERE source = 'new'")
 
 
 def test_a_worker_killed_mid_job_is_replaced_and_the_command_says_so(
