@@ -52,8 +52,26 @@ def contrasts(values: Samples, clip: Samples, count: int) -> Samples:
     The lasting ones clip each sample to within the row's `clip` of its neighbours.
     """
     sizes = np.full((len(values), count, values.shape[1]), np.nan, np.float32)
-    _contrast(values, clip, sizes, *np.empty((2, values.shape[1] + 1)))
+    moves = values[:, 1:] - values[:, :-1]
+    np.abs(moves, out=sizes[:, 0, 1:])
+    np.abs(moves[:, 1:] - moves[:, :-1], out=sizes[:, 1, 2:])
+    early, late = values[:, :-2], values[:, 2:]
+    clipped = np.maximum(values[:, 1:-1], np.minimum(early, late) - clip[:, None])
+    np.minimum(clipped, np.maximum(early, late) + clip[:, None], out=clipped)
+    # Differences come first and sums after, so float32 loses nothing to the level of a signal.
+    steps = clipped[:, 2:] - clipped[:, :-2]
+    steps = steps[:, 1:] + steps[:, :-1]
+    for kind, width in enumerate(spans(count).tolist()[FLEETING:], FLEETING):
+        if kind > FLEETING:
+            # Windows three times as wide: the narrower contrast, filtered twice by (1, 1, 1).
+            steps = _thrice(_thrice(steps, width // 3), width // 3)
+        np.divide(np.abs(steps), width, out=sizes[:, kind, 2 * width : -1])
     return sizes
+
+
+def _thrice(values: Samples, lag: int) -> Samples:
+    count = max(0, values.shape[1] - 2 * lag)
+    return values[:, :count] + values[:, lag : lag + count] + values[:, 2 * lag :]
 
 
 def standardise(sizes: Samples, floors: Samples, windows: Windows) -> None:
@@ -84,38 +102,6 @@ def standardise(sizes: Samples, floors: Samples, windows: Windows) -> None:
 
 
 # The kernels allocate nothing and call no NumPy function, which keeps them quick to compile.
-# Their loops run over shifted views, without index arithmetic, so that they vectorise.
-
-
-@njit(cache=True)
-def _contrast(values: Samples, clip: Samples, sizes: Samples, sums: Sums, wider: Sums) -> None:
-    count = values.shape[1]
-    for row in range(len(values)):
-        early, middle, late = values[row], values[row, 1:], values[row, 2:]
-        first, second, clipped = sizes[row, 0, 2:], sizes[row, 1, 2:], wider[1:]
-        for t in range(count - 2):
-            first[t] = abs(late[t] - middle[t])
-        for t in range(count - 2):
-            second[t] = abs((late[t] - middle[t]) - (middle[t] - early[t]))
-        margin = clip[row]
-        for t in range(count - 2):
-            a, b, c = early[t], middle[t], late[t]
-            low, high = (a if a < c else c) - margin, (c if a < c else a) + margin
-            b = low if b < low else b
-            # Adding nothing of the neighbours carries their NaN over.
-            clipped[t] = (high if b > high else b) + 0 * (a + c)
-        wider[0] = wider[count - 1] = math.nan
-        for t in range(count - 1):
-            sums[t] = wider[t] + clipped[t]
-        # Each window's sum is made of three of the last width's, and NaN spreads as it should.
-        width = 2
-        for kind in range(FLEETING, sizes.shape[1]):
-            after, last, size = sums[width:], sums[2 * width :], sizes[row, kind, 2 * width - 1 :]
-            for t in range(count - 2 * width + 1):
-                size[t] = abs(after[t] - sums[t]) * (1 / width)
-            for t in range(count - 3 * width + 1):
-                wider[t] = sums[t] + after[t] + last[t]
-            sums, wider, width = wider, sums, 3 * width
 
 
 @njit(cache=True, error_model="numpy")

@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 
 from catalog.recording import Recording
 from catalog.vocabulary import ANGLES, PER_UNIT, UNITS, Channel, Quantity
+from workers.methods.noise import noise
 
 _POWERS = {Quantity.ACTIVE_POWER: "P", Quantity.REACTIVE_POWER: "Q", Quantity.POWER_FACTOR: "pf"}
 #: These carry next to no power, and their angles are noise on a balanced grid.
 UNBALANCE_PHASES = frozenset({"N", "negative", "zero"})
+#: A current within this many times its noise of zero has no angle, and so no power factor.
+_FLOWING = 10.0
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,9 @@ def powers(signals: Recording, terminal: Terminal) -> Iterator[NDArray[np.float3
         elif channel.quantity == Quantity.REACTIVE_POWER:
             yield phases * apparent * np.sin(angle)
         else:
-            yield np.where(apparent > 0, cosine, np.float32(np.nan))
+            amperes = values[current.magnitude]
+            flowing = (np.abs(amperes) > _FLOWING * noise(amperes[None])) & (apparent != 0)
+            yield np.where(flowing, cosine, np.float32(np.nan))
 
 
 def unwrap(signals: Recording) -> None:

@@ -37,11 +37,11 @@ _SECOND_PMU = 0.7
 #: Seconds in which a score past this level, but under the default threshold, is a near miss.
 _NEAR_MISS = 4.5
 #: The share of seconds with a near miss that normal noise stays under.
-_NORMAL_MISSES = 0.004
+_NORMAL_MISSES = 0.002
 #: Beyond that share, thresholds rise as if the tail fell with this power of the score.
 _TAIL_POWER = 3.0
-#: Scores this many times the threshold mark events, whose seconds say nothing of the noise.
-_CLEAR_EVENT = 3.0
+#: The seconds around events say nothing of the noise, unless less than this share is left.
+_LEAST_QUIET = 0.1
 
 
 def fit(training: Training) -> Model:
@@ -53,8 +53,9 @@ def fit(training: Training) -> Model:
         training.progress(done / len(training.stretches))
     keys = sorted(misses)
     counts = np.array([misses[key] for key in keys]).reshape(-1, 3)
-    # Two near misses prove nothing, however little data there is.
-    share = np.maximum(counts[:, :2] - 2, 0) / np.maximum(counts[:, 2:], 1)
+    # A few near misses prove nothing, however little data there is.
+    proven = np.maximum(counts[:, :2] - 2 * np.sqrt(counts[:, :2]), 0)
+    share = proven / np.maximum(counts[:, 2:], 1)
     tails = np.maximum(share / _NORMAL_MISSES, 1) ** (1 / _TAIL_POWER)
     arrays = {"channels": np.array(keys, np.str_), "tails": tails.astype(np.float32)}
     return Model(chosen(training, _DEFAULTS), arrays)
@@ -124,13 +125,12 @@ def _near_misses(signals: Recording) -> Iterator[tuple[str, NDArray[np.float64]]
         return
     peaks = np.concatenate([_tile_peaks(gauge, rows, tiles) for rows in groups])
     threshold = _DEFAULTS["threshold"]
-    events = peaks[:, 1].max(axis=0) > _CLEAR_EVENT * threshold
-    quiet = np.convolve(events, np.ones(5))[1 : tiles + 1] == 0
-    if quiet.mean() < 0.3:
-        # What happens all the time is this source's ambient.
+    events = peaks[:, 1].max(axis=0) > threshold
+    quiet = np.convolve(events, np.ones(4))[1 : tiles + 1] == 0
+    if quiet.mean() < _LEAST_QUIET:
         quiet[:] = True
     for row, peak in zip((row for rows in groups for row in rows), peaks[:, :, quiet], strict=True):
-        missed = np.count_nonzero(peak > _NEAR_MISS, axis=1)
+        missed = np.count_nonzero((peak > _NEAR_MISS) & (peak <= threshold), axis=1)
         yield signals.channels[row].key, np.r_[missed, np.count_nonzero(peak[0])]
 
 

@@ -20,6 +20,8 @@ _NEAR = 15
 #: Another channel shares a spike when it moves by this many standard deviations in that frame,
 #: and by at least this share of the spike's own score.
 _SHARED, _SHARED_SHARE = 5.0, 0.01
+#: Two other PMUs share it more faintly: by these, beyond the share of channels that chance gives.
+_FAINT, _FAINT_SHARE, _FAINT_BY_CHANCE = 3.3, 0.1, 0.005
 #: A slip of a PMU's clock makes a large spike in frequency, and leaks a little into its other
 #: channels. They share the spike when they pass this share of its score, or when the voltage
 #: moves by this share of itself.
@@ -118,6 +120,9 @@ class _Judge:
         past_leak = (scores > _LEAK_SHARE * scores[row]) | self.is_voltage & (
             shares > _LEAK_VOLTAGE
         )
+        faint = ~self.is_angle & ~group & (scores > max(_FAINT, _FAINT_SHARE * scores[row]))
+        if len(set(self.pmus[faint])) >= 2 + int(_FAINT_BY_CHANCE * len(scores)):
+            return set()
         if (count > 1 and count > among / 2) or (shared & ~group).any():
             return set()
         if (shared & group & ~self.is_frequency & past_leak).any():

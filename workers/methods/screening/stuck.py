@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catalog.recording import Recording
+from catalog.vocabulary import ANGLES, Quantity
 from workers.methods.spans import rows_by_pmu
 
 #: The fewest equal frames that are taken for stuck, in a signal that otherwise never repeats.
@@ -17,8 +18,13 @@ _FRAMES_PER_REPEAT = 60
 _SPARE_WHEN_ALONE = 12
 #: The values on each side that show how often the signal repeats, and the fewest that do.
 _NEIGHBOURS, _FEWEST_NEIGHBOURS = 64, 10
-#: A simulation without noise starts flat in every channel, but seldom for this many seconds.
-_FLAT_START_S = 30.0
+#: The moves next to a run that show whether the signal was lively there. Their median is then at
+#: least this many rounding steps: a signal that flickers by one step may rest at any time.
+_NEAREST, _LIVELY_STEPS = 12, 1.5
+#: Noise turns at least this share of a signal's moves round. A simulation without noise does not.
+_TURNING = 0.2
+#: Seconds for which no grid holds its frequency or angle to any rounding step in use.
+_LONG_S = 120.0
 
 
 def stuck(signals: Recording) -> Iterator[tuple[int, int, int]]:
@@ -53,13 +59,31 @@ def _unlikely_runs(signals: Recording, row: int) -> Iterator[tuple[int, int, flo
     suspects = (lengths >= _SHORTEST + _FRAMES_PER_REPEAT * usual / 2) & (values[starts] != 0)
     for at in np.flatnonzero(suspects).tolist():
         start, stop = int(starts[at]), int(starts[at] + lengths[at])
-        before = _repeats(lengths[max(0, at - _NEIGHBOURS) : at])
-        after = _repeats(lengths[at + 1 : at + 1 + _NEIGHBOURS])
-        spare = stop - start - _SHORTEST - _FRAMES_PER_REPEAT * float(np.fmax(before, after))
+        before, after = slice(max(0, at - _NEIGHBOURS), at), slice(at + 1, at + 1 + _NEIGHBOURS)
+        repeats = float(np.fmax(_repeats(lengths[before]), _repeats(lengths[after])))
+        spare = stop - start - _SHORTEST - _FRAMES_PER_REPEAT * repeats
         if len(starts) == 1 and _peers_move(signals, row, start, stop):
             yield start, stop, np.inf
-        elif spare >= 0 and not (np.isnan(before) and _is_flat_start(signals, start, stop)):
+        elif spare >= 0 and (
+            _was_lively(values[starts[before]][::-1], values[starts[after]])
+            or (at >= _FEWEST_NEIGHBOURS and _must_move(signals, row, stop - start))
+        ):
             yield start, stop, spare
+
+
+def _was_lively(before: NDArray[np.float32], after: NDArray[np.float32]) -> bool:
+    """From the values on each side of a run, nearest first. At the start of data, only after."""
+    at_start = len(before) < _FEWEST_NEIGHBOURS
+    moves = np.diff(after if at_start else before)
+    step = np.abs(moves[moves != 0]).min(initial=np.inf)
+    if not np.median(np.abs(moves[:_NEAREST])) >= _LIVELY_STEPS * step:
+        return False
+    return not at_start or bool(np.mean(moves[1:] * moves[:-1] < 0) >= _TURNING)
+
+
+def _must_move(signals: Recording, row: int, frames: int) -> bool:
+    wanders = signals.channels[row].quantity in (Quantity.FREQUENCY, *ANGLES)
+    return wanders and frames >= signals.frames(_LONG_S)
 
 
 def _repeats(lengths: NDArray[np.int64]) -> float:
@@ -72,14 +96,7 @@ def _repeats(lengths: NDArray[np.int64]) -> float:
 def _peers_move(signals: Recording, row: int, start: int, stop: int) -> bool:
     """For a channel that never moves: whether others of its quantity move in most frames."""
     peers = [peer for peer in signals.rows(signals.channels[row].quantity) if peer != row]
-    if not peers or stop - start < signals.frames(_FLAT_START_S):
+    if not peers or stop - start < signals.frames(_LONG_S):
         return False
     sample = signals.values[peers, start : min(stop, start + _NEIGHBOURS)]
     return bool((np.abs(np.diff(sample)) > 0).mean() > 0.5)
-
-
-def _is_flat_start(signals: Recording, start: int, stop: int) -> bool:
-    if stop - start >= signals.frames(_FLAT_START_S):
-        return False
-    opening = signals.values[:, start : start + _SHORTEST]
-    return bool((np.abs(opening - opening[:, :1]) > 0).any(axis=1).mean() < 0.5)
