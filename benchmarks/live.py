@@ -41,7 +41,7 @@ def latency() -> Iterator[Table]:
 
 
 def _sightings(folder: Path) -> list[tuple[float, float]]:
-    """Each onset that the catalog showed, and when it first did, in seconds from the first frame."""
+    """Each onset that the catalog showed, and when it first did, in seconds from frame one."""
     from contextlib import closing
 
     from catalog import connection

@@ -1,14 +1,24 @@
 """Commands for live streams."""
 
-from fractions import Fraction
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from catalog.errors import InputError
-from catalog.vocabulary import Quantity
-from pmucat.commands.options import DayFirst, Encoding, OneSource, Start, Timezone
+from pmucat.commands.options import (
+    ColumnQuantity,
+    DayFirst,
+    Decimal,
+    Encoding,
+    MapFile,
+    Nominal,
+    OneSource,
+    Pmu,
+    Rate,
+    Start,
+    Timezone,
+)
 
 app = typer.Typer()
 
@@ -23,10 +33,7 @@ def listen(
             "--id", metavar="IDCODE", min=1, max=65534, help="The stream to ask for; else 1."
         ),
     ] = None,
-    pmu: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="For a station without a name; else the source's name."),
-    ] = None,
+    pmu: Pmu = None,
     seconds: Annotated[
         float | None, typer.Option(metavar="N", min=0, help="Stop after this many seconds.")
     ] = None,
@@ -61,21 +68,16 @@ def replay(
     now: Annotated[
         bool, typer.Option("--now", help="Stamp the frames from the present; else as recorded.")
     ] = False,
-    pmu: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="The device, when the file does not name it."),
-    ] = None,
+    pmu: Pmu = None,
     start: Start = None,
-    rate: Annotated[
-        float | None, typer.Option(metavar="FPS", min=1e-3, max=1e4, help="As for `ingest`.")
-    ] = None,
+    rate: Rate = None,
     timezone: Timezone = None,
-    quantity: Annotated[Quantity | None, typer.Option(metavar="Q", help="As for `ingest`.")] = None,
-    map_file: Annotated[
-        Path | None, typer.Option("--map", metavar="FILE", help="As for `ingest`.")
-    ] = None,
+    quantity: ColumnQuantity = None,
+    map_file: MapFile = None,
     day_first: DayFirst = None,
+    decimal: Decimal = None,
     encoding: Encoding = None,
+    nominal: Nominal = None,
 ) -> None:
     """Serve a recording as a PMU on this machine, to try `listen` with. Prints its address."""
     from catalog.readers.reading import ReadOptions
@@ -86,12 +88,14 @@ def replay(
     options = ReadOptions(
         pmu=pmu or path.stem,
         start=start,
-        rate=Fraction(rate).limit_denominator(10_000) if rate else None,
+        rate=rate,
         timezone=timezone,
         quantity=quantity,
         map_file=map_file,
         day_first=day_first,
+        decimal=decimal,
         encoding=encoding,
+        nominal_hz=nominal,
     )
     playing = replaying.Playing("udp" if udp else "tcp", port, idcode, speed, now)
     replaying.replay(path, options, playing)

@@ -10,15 +10,16 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from datetime import date, datetime, time, timedelta, timezone, tzinfo
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import comtrade
 
 from catalog.errors import InputError
 from catalog.readers.comtrade_files.record import Record
 from catalog.readers.reading import ReadOptions
+from catalog.readers.times.text import instant_ns
+from catalog.readers.times.zones import offsets, zone_of
 from catalog.recording import to_ns
 
 MAX_CHANNELS = 50_000
@@ -238,8 +239,7 @@ def _zone(line: str, options: ReadOptions, notes: list[str]) -> tzinfo:
         return timezone(-offset if code[1] == "-" else offset)
     if options.timezone is None:
         notes.append("The record names no time zone, so it was read as UTC (see --timezone).")
-        return UTC
-    return ZoneInfo(options.timezone)
+    return zone_of(options.timezone)
 
 
 def _start_ns(path: Path, line: str, revision: int, zone: tzinfo, options: ReadOptions) -> int:
@@ -248,14 +248,15 @@ def _start_ns(path: Path, line: str, revision: int, zone: tzinfo, options: ReadO
         day = next(_dates(stamp[1], stamp[2], stamp[3], day_first), None)
         hour, minute, second = map(int, stamp.group(4, 5, 6))
         if day and 1970 <= day.year < 2200 and hour < 24 and minute < 60 and second <= 60:
-            whole = to_ns(datetime.combine(day, time(hour, minute), zone))
-            return whole + second * 10**9 + int((stamp[7] or "").ljust(9, "0")[:9])
+            local = datetime.combine(day, time(hour, minute), zone)
+            if len(set(offsets(local, zone))) > 1:
+                raise InputError(
+                    f"{path} starts during a change of the clocks in {zone}. "
+                    "Give --timezone as its offset from UTC, such as +01:00."
+                )
+            return to_ns(local) + second * 10**9 + int((stamp[7] or "").ljust(9, "0")[:9])
     if options.start:
-        try:
-            start = datetime.fromisoformat(options.start)
-        except ValueError as error:
-            raise InputError(f"--start {options.start} is not an ISO 8601 time.") from error
-        return to_ns(start if start.tzinfo else start.replace(tzinfo=zone))
+        return instant_ns(options.start, options.timezone)
     raise InputError(
         f"{path} starts at {line.strip()[:60]!r}, which is not a date and time. "
         "Mend that line, or give the time of the first sample with --start."

@@ -67,16 +67,21 @@ def phasor_columns(meaning: Meaning) -> tuple[Column, Column]:
 
 
 def named_apart(columns: Sequence[Column]) -> tuple[Column, ...]:
-    """The columns, with a word or a number added to each name that its PMU repeats."""
+    """The columns, with a word or a number added to each name that its PMU repeats.
+
+    Their headings differ too, since a map file names a column by its heading.
+    """
     channels = [column.channel for column in columns if column.channel]
     channels = _told_apart(channels, lambda each: _PARTS.get(each.quantity, ""))
     channels = _told_apart(channels, lambda each: each.phase or "")
+    headings = Counter(column.heading for column in columns)
     seen: Counter[str] = Counter()
     named = []
     for column, each in zip(columns, channels, strict=True):
         seen[each.key] += 1
         name = each.name if seen[each.key] == 1 else f"{each.name} ({seen[each.key]})"
-        named.append(replace(column, channel=replace(each, name=name)))
+        heading = column.heading if headings[column.heading] == 1 else f"{each.pmu}:{name}"
+        named.append(replace(column, heading=heading, channel=replace(each, name=name)))
     return tuple(named)
 
 

@@ -42,4 +42,5 @@ def read_whole(path: Path, **options: object) -> Whole:
             times[channel] = np.append(times.get(channel, batch.times_ns[:0]), batch.times_ns)
             values[channel] = np.append(values.get(channel, row[:0]), row)
     assert set(values) == {column.channel for column in reading.columns if column.channel}
+    assert len({column.heading for column in reading.columns}) == len(reading.columns)
     return Whole(reading.rate, " ".join(reading.notes), times, values)

@@ -183,6 +183,12 @@ def test_rates_time_the_rows_and_stamps_show_the_gaps(tmp_path, rates, stamps_ms
     assert seconds(whole) * 1000 == approx(np.subtract(expected_ms or stamps_ms, stamps_ms[0]))
 
 
+def test_a_local_start_that_comes_twice_is_not_guessed(tmp_path):
+    path = rms(revision=1999, start="27/10/2024,02:30:00.0").write(tmp_path / "r.cfg")
+    with pytest.raises(InputError, match="change of the clocks"):
+        read_whole(path, timezone="Europe/Oslo")
+
+
 def test_a_drifting_record_takes_the_rate_of_its_source(tmp_path):
     path = rms(rates=[(30.004, 6)]).write(tmp_path / "r.cfg")
     assert read_whole(path).rate == Fraction("30.004")
