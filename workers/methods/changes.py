@@ -18,6 +18,8 @@ _LEAD_S = 5.0
 _LEAD_QUANTILE, _LEAD_DEVIATIONS = 0.85, 1.44
 #: Standard deviations at which a contrast counts, once something is known to have happened.
 SIGNIFICANT = 5.0
+#: The same for the largest of many frames and channels, which noise alone brings higher.
+_CLEARLY = 7.0
 #: The channels that time a change: at most so many, each with this share of the strongest's score.
 _LEADERS, _LEADER_SHARE = 16, 0.25
 #: What comes before a change and stays under this share of it is not its start: on a busy feeder
@@ -57,6 +59,7 @@ def examine(gauge: Gauge, first: int, last: int) -> Change:
     rows = watched_rows(signals)
     lead = max(20, signals.frames(_LEAD_S))
     start = max(signals.start, first - lead)
+    last = min(last, first + lead)
     stop = min(signals.stop, last + int(gauge.spans[-1]) + signals.frames(0.25))
     sizes = gauge.contrasts(rows, start, stop)
     scales = _scales(gauge, rows, sizes[:, :, : max(0, first - start - 1)])
@@ -78,18 +81,24 @@ def affected(signals: Recording, change: Change) -> tuple[Channel, ...]:
     """The channels that show a change, strongest first.
 
     They are judged against the strongest, so that large and small events of one kind affect the
-    same ones. The phases of a quantity are judged together, unless they differ widely.
+    same ones. Frequency answers to other laws than magnitudes do, and is judged apart. The
+    phases of a quantity are judged together, unless they differ widely.
     """
     strengths = change.strengths
+    is_frequency = np.array([channel.quantity in FREQUENCIES for channel in signals.channels])
+    peers = np.where(
+        is_frequency, *(strengths[side].max(initial=0) for side in (is_frequency, ~is_frequency))
+    )
+    least = min(max(_CLEARLY, _AFFECTED_SHARE**2 * change.peak), change.peak)
+    needed = np.maximum(least, _AFFECTED_SHARE * peers)
     kinds = [(channel.pmu, channel.quantity) for channel in signals.channels]
     strongest: dict[tuple[str, Quantity], float] = {}
     for kind, strength in zip(kinds, strengths.tolist(), strict=True):
         strongest[kind] = max(strongest.get(kind, 0.0), strength)
-    needed = min(max(SIGNIFICANT, _AFFECTED_SHARE * change.peak), change.peak)
     return tuple(
         signals.channels[row]
         for row in np.argsort(-strengths, kind="stable").tolist()
-        if strongest[kinds[row]] >= needed > 0
+        if strongest[kinds[row]] >= needed[row] > 0
         and strengths[row] >= _PHASE_SHARE * strongest[kinds[row]]
     )
 
@@ -123,8 +132,7 @@ def _onset(
     """`series` is (leaders, frames), scaled so that its changes in a frame have unit noise."""
     strongest = scores.max(axis=0)
     peak = float(strongest[:, first:].max())
-    # Above the noise by more than is usual, if the change allows: the search spans many frames.
-    needed = max(min(1.4 * SIGNIFICANT, 0.8 * peak), _PRELUDE_SHARE * peak)
+    needed = max(min(_CLEARLY, 0.8 * peak), _PRELUDE_SHARE * peak)
     seen = first + int(np.argmax(strongest[:, first:].max(axis=0) >= needed))
     if strongest[:FLEETING, seen].max() >= min(needed, SIGNIFICANT):
         onset = _start_of_jump(series, seen, _PRELUDE_SHARE * peak)

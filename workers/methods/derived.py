@@ -53,12 +53,12 @@ def terminals(channels: Sequence[Channel]) -> list[Terminal]:
     voltages: dict[tuple[str, str | None], Phasor] = {}
     for voltage in phasors(channels, Quantity.VOLTAGE_MAGNITUDE, Quantity.VOLTAGE_ANGLE):
         channel = channels[voltage.magnitude]
-        voltages.setdefault((channel.pmu, channel.phase), voltage)
+        voltages.setdefault((channel.pmu, _circuit(channel.phase)), voltage)
     own = {(channel.pmu, _circuit(channel.phase), channel.quantity) for channel in channels}
     found = []
     for current in phasors(channels, Quantity.CURRENT_MAGNITUDE, Quantity.CURRENT_ANGLE):
         channel = channels[current.magnitude]
-        driving = voltages.get((channel.pmu, channel.phase))
+        driving = voltages.get((channel.pmu, _circuit(channel.phase)))
         lacking = [q for q in _POWERS if (channel.pmu, _circuit(channel.phase), q) not in own]
         if driving and lacking and channel.phase not in UNBALANCE_PHASES:
             per_unit = PER_UNIT in (channel.unit, channels[driving.magnitude].unit)
@@ -100,7 +100,7 @@ def unwrap(signals: Recording) -> None:
 
 
 def _circuit(phase: str | None) -> str | None:
-    """A file's total power, which names no phase, is that of the positive sequence."""
+    """A channel that names no phase, such as a total power, goes with the positive sequence."""
     return None if phase == "positive" else phase
 
 

@@ -46,7 +46,8 @@ def fuse(gauge: Gauge, detections: Iterable[Detection], ran: Collection[str]) ->
     sudden = [d for d in ordered if d.detector != _TIMER and d.detector not in SLOW]
     found = [Happening(d.onset, d.stop, d.channels, [d]) for d in ordered if d.detector == _TIMER]
     if _TIMER not in ran:
-        found = [_timed(gauge, group)[0] for group in _together(gauge, sudden)]
+        timed = (_timed(gauge, group) for group in _together(gauge, sudden))
+        found = [each for each, change in timed if not is_clock_fault(gauge.signals, change)]
         sudden = []
     found = _distinct(found)
     for detection in (d for d in ordered if d.detector in SLOW):

@@ -73,7 +73,9 @@ def detect(signals: Recording, model: Model) -> list[Detection]:
         if is_clock_fault(signals, change):
             continue
         peak, channels = float(score[first:last].max()), affected(signals, change)
-        detection = Detection("transient", change.onset, change.stop, peak, threshold, channels)
+        # The widest contrast fires until the change has left both of its windows.
+        stop = max(change.stop, signals.start + last - 2 * int(gauge.spans[-1]))
+        detection = Detection("transient", change.onset, stop, peak, threshold, channels)
         if found and _undoes(signals, found[-1], detection):
             found[-1] = replace(found[-1], stop=max(found[-1].stop, detection.stop))
         else:
