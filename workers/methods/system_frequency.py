@@ -20,9 +20,12 @@ BRIDGED_S = 3.0
 
 @dataclass(frozen=True, eq=False)
 class SystemFrequency:
-    """`hz` is (points,), from an arbitrary level, NaN in gaps. A point is `stride` frames."""
+    """A point is `stride` frames, and the first begins at frame `start`."""
 
+    #: (points,), NaN in gaps. From voltage angles it is the deviation from nominal.
     hz: NDArray[np.float32]
+    #: (points,): the size of what smoothing took away, in Hz.
+    ripple_hz: NDArray[np.float32]
     start: int
     stride: int
     #: Points a second.
@@ -46,24 +49,26 @@ def of(signals: Recording) -> SystemFrequency:
     """The median over PMUs. Each one's offset is removed, so that they may come and go."""
     stride = signals.frames(1 / POINTS_A_SECOND)
     rate, used = signals.rate / stride, rows(signals)
-    each = np.array([_points(signals, row, stride) for row in used], np.float32)
-    if each.shape[1]:
-        each -= row_medians(each - row_medians(each.T))[:, None]
+    # The same frames make a point wherever a stretch begins.
+    signals = signals.take(used)
+    signals = signals.between(signals.start // stride * stride, -(-signals.stop // stride) * stride)
+    each = np.array([_points(signals, row, stride) for row in range(len(used))], np.float32)
+    each -= row_medians(each - row_medians(each.T))[:, None]
     hz = row_medians(each.T)
     for start, stop in runs(np.isnan(hz)):
         if start > 0 and stop < len(hz) and stop - start <= BRIDGED_S * rate:
             hz[start - 1 : stop + 1] = np.linspace(hz[start - 1], hz[stop], stop - start + 2)
-    if len(hz):
-        half = int(SMOOTHING_S * rate / 2)
-        around = sliding_window_view(np.pad(hz, half, constant_values=np.nan), 2 * half + 1)
-        hz = np.where(np.isnan(hz), hz, row_medians(around))
-    channels = tuple(signals.channels[row] for row in used)
-    return SystemFrequency(hz, signals.start, stride, rate, channels)
+    half = int(SMOOTHING_S * rate / 2)
+    around = sliding_window_view(np.pad(hz, half, constant_values=np.nan), 2 * half + 1)
+    smooth = np.where(np.isnan(hz), hz, row_medians(around))
+    return SystemFrequency(
+        smooth, np.abs(hz - smooth), signals.start, stride, rate, signals.channels
+    )
 
 
 def _points(signals: Recording, row: int, stride: int) -> NDArray[np.float64]:
     """One channel's mean frequency in each point; NaN where it has no sample."""
-    hz = signals.values[row, : signals.length // stride * stride].astype(np.float64)
+    hz = signals.values[row].astype(np.float64)
     if signals.channels[row].quantity == Quantity.VOLTAGE_ANGLE:
         hz = np.diff(hz, prepend=np.nan) * (signals.rate / 360)
     known, ones = np.isfinite(hz), np.ones(stride)

@@ -28,6 +28,9 @@ THRESHOLD = 5.0
 LEAST_HZ = 0.018
 TUNABLE = {"threshold": Range(3.0, 30.0), "least_hz": Range(0.005, 0.2)}
 
+#: Frames a second that still show the shape of an excursion.
+SLOWEST_RATE = 0.25
+
 #: The 0.3 quantile of |x| for a standard normal x: events may fill the rest of the time.
 QUIET, QUIET_ABS_NORMAL = 0.3, 0.3853
 #: The root mean square of a standard normal x within 2.5 of zero, which is a steadier measure.
@@ -64,19 +67,20 @@ class _Movement:
 
 
 def fit(training: Training) -> Model:
-    systems = [system_frequency.of(s) for s in training.stretches if system_frequency.rows(s)]
+    systems = [system_frequency.of(s) for s in training.stretches if _serves(s)]
     if not systems:
-        raise UnsuitedError("It needs a channel of frequency or of voltage angle.")
+        raise UnsuitedError(
+            f"It needs frequency or voltage angles for {CALM_S:g} s on end, "
+            f"at {SLOWEST_RATE:g} frames a second or more."
+        )
     wander = _wander(systems)
-    if np.isnan(wander).all():
-        raise UnsuitedError(f"It needs a stretch of at least {CALM_S + SPANS_S[0]:g} s.")
     return Model(
         {"threshold": THRESHOLD, "least_hz": LEAST_HZ, **training.settings}, {"wander_hz": wander}
     )
 
 
 def detect(signals: Recording, model: Model) -> list[Detection]:
-    if not system_frequency.rows(signals) or signals.length < signals.frames(CALM_S):
+    if not _serves(signals):
         return []
     system, threshold = system_frequency.of(signals), model.settings["threshold"]
     wander = model.arrays["wander_hz"]
@@ -95,6 +99,11 @@ def detect(signals: Recording, model: Model) -> list[Detection]:
         for movement in _departures(system, _movements(system, limits))
         if movement.score >= 1
     ]
+
+
+def _serves(signals: Recording) -> bool:
+    timed = signals.rate >= SLOWEST_RATE and signals.length >= signals.frames(CALM_S)
+    return timed and bool(system_frequency.rows(signals))
 
 
 def _wander(systems: list[SystemFrequency]) -> NDArray[np.float64]:
@@ -134,6 +143,7 @@ def _movements(system: SystemFrequency, limits: NDArray[np.float64]) -> list[_Mo
     hz, calm = system.hz, system.points(CALM_S)
     earlier = _ahead(hz[::-1], calm)[::-1]
     unrest = np.fmax.reduce(earlier, axis=1) - np.fmin.reduce(earlier, axis=1)
+    unrest += 2 * row_medians(_ahead(system.ripple_hz[::-1], calm))[::-1]
     # Without some time before it, a change may be the tail of something unseen.
     unrest[np.isnan(earlier[:, : calm // 2]).any(axis=1)] = np.nan
     held = row_medians(_ahead(hz, system.points(HELD_S)))
@@ -208,7 +218,7 @@ def _onset(system: SystemFrequency, movement: _Movement) -> int:
         system.hz[movement.start : movement.stop + 1] - movement.before_hz
     ) / movement.change_hz
     low, high = (int(np.argmax(share >= level)) for level in (0.2, 0.7))
-    slope = ONSET_SLOPE * 0.5 / max(high - low, 1)
+    slope = ONSET_SLOPE * (0.7 - 0.2) / max(high - low, 1)
     first = max(movement.start - system.points(CALM_S / 2), 0)
     course = system.hz[first : movement.start + high + 1] - np.float64(movement.before_hz)
     onset = int(np.nanargmin(course / movement.change_hz - slope * np.arange(len(course))))

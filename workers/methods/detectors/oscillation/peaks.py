@@ -60,12 +60,13 @@ def find(
     """The `PEAK`s of one scale's (channels, windows, BINS), given its (channels, BINS) ambient."""
     limit = threshold**2 * ambient
     limit[:, :FIRST_BIN] = np.inf
-    limit[:, (LAST_WHOLE_BIN - FLANK[-1] if scale else BINS - 2) + 1 :] = np.inf
+    if scale:
+        limit[:, LAST_WHOLE_BIN - FLANK[-1] + 1 :] = np.inf
     flat = power.reshape(-1)
     cells = np.flatnonzero(power > limit[:, None])
     if len(cells) == 0:
         return np.empty(0, PEAK)
-    cells = cells[(flat[cells] >= flat[cells - 1]) & (flat[cells] >= flat[cells + 1])]
+    cells = cells[flat[cells] >= np.maximum(flat[cells - 1], flat.take(cells + 1, mode="clip"))]
     cells = cells[prominence(power.reshape(-1, BINS), *np.divmod(cells, BINS)) >= PROMINENCE]
     rows, windows, bins = np.unravel_index(cells, power.shape)
     order = np.argsort(-flat[cells] / ambient[rows, bins], kind="stable")

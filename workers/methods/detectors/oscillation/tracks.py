@@ -56,7 +56,7 @@ class Track:
 
 def ridge(view: View, window: int, at_bin: int) -> tuple[range, NDArray[np.int64]]:
     """The windows around a peak's that it lasts through, and its bin in every window."""
-    near = np.arange(max(at_bin - 1, FIRST_BIN), min(at_bin + 2, BINS - 1))
+    near = np.arange(max(at_bin - 1, FIRST_BIN), min(at_bin + 2, BINS))
     bins = near[np.argmax(view.power[:, near], axis=1)]
     ratios = view.power[np.arange(len(bins)), bins] / view.ambient[bins]
     loud = np.flatnonzero(ratios > HOLD)
