@@ -8,16 +8,12 @@ from sqlalchemy import delete, insert, select, update
 from sqlalchemy.orm import Session
 
 from catalog import blocks, signatures
+from catalog.claims import Claim
 from catalog.findings import FoundEvent
 from catalog.models.events import TRUSTED_ORIGINS, DetectionRow, Event, SignatureRow
 from catalog.models.labels import LogRow
 from catalog.models.measurements import Source
 from catalog.recording import FrameGrid
-
-#: More data or a new model can move an onset. Within this, it is still the same event.
-SAME_EVENT_S = 2.0
-#: The same, for an event that has moved in from a neighbouring block.
-ACROSS_BORDER_S = 0.25
 
 
 def between(db: Session, source: Source, start: int, stop: int) -> list[Event]:
@@ -33,51 +29,34 @@ def between(db: Session, source: Source, start: int, stop: int) -> list[Event]:
 def replace(
     db: Session,
     source: Source,
-    frames: range,
+    block_start: int,
     found: Sequence[FoundEvent],
     model_ids: Mapping[str, int],
     expired: Sequence[range] = (),
 ) -> None:
-    """Make `found` the events whose onsets lie in `frames`. The caller holds `Lock.EVENTS`.
+    """Store those of `found` that are a block's own. The caller holds `Lock.EVENTS`.
 
     An event that is no longer found stays if a person or a log has named it, or if it lies in
     `expired`, where the samples that showed it are gone.
     """
-    grid = source.grid
-    margin = round(ACROSS_BORDER_S * grid.rate)
-    old = between(db, source, frames.start - margin, frames.stop + margin)
-    pairs = _pair(old, found, frames, margin, round(SAME_EVENT_S * grid.rate))
-    for event in old:
+    grid, claim = source.grid, Claim.of(source, block_start)
+    stored = between(db, source, claim.reach.start, claim.reach.stop)
+    own = claim.own(found, stored)
+    pairs = claim.pair(own, stored)
+    for event in stored:
         kept = event in pairs.values() or event.label_origin in TRUSTED_ORIGINS
         unseen = any(event.onset_frame in span for span in expired)
-        if event.onset_frame in frames and not kept and not unseen:
+        if claim.holds(event) and not kept and not unseen:
             db.delete(event)
     db.flush()
-    rows = [pairs.get(index) or Event(source_id=source.source_id) for index in range(len(found))]
-    for row, new in zip(rows, found, strict=True):
+    rows = [pairs.get(index) or Event(source_id=source.source_id) for index in range(len(own))]
+    for row, new in zip(rows, own, strict=True):
         _describe(row, new, grid)
+        row.overhangs = bool(new.onset >= claim.core.stop)
     db.add_all(rows)
     db.flush()
-    _store_signatures(db, rows, found)
-    _store_detections(db, grid, rows, found, model_ids)
-
-
-def _pair(
-    old: Sequence[Event], found: Sequence[FoundEvent], frames: range, margin: int, tolerance: int
-) -> dict[int, Event]:
-    """The stored event that each found one continues, nearest onsets first."""
-    candidates = []
-    for index, new in enumerate(found):
-        for place, event in enumerate(old):
-            apart = abs(event.onset_frame - new.onset)
-            overlap = event.onset_frame < new.stop and new.onset < event.stop_frame
-            if apart <= margin or (event.onset_frame in frames and (apart <= tolerance or overlap)):
-                candidates.append((apart, index, place))
-    pairs: dict[int, Event] = {}
-    for _, index, place in sorted(candidates):
-        if index not in pairs and old[place] not in pairs.values():
-            pairs[index] = old[place]
-    return pairs
+    _store_signatures(db, rows, own)
+    _store_detections(db, grid, rows, own, model_ids)
 
 
 def _real(value: float) -> float:
@@ -155,7 +134,8 @@ def follow_long_events(db: Session, source: Source, block_start: int) -> None:
     while runs_on(continues_until(first), first):
         first -= layout.size
     for event in between(db, source, first, block_start + layout.size):
-        stop, start = event.stop_frame, layout.start_of(event.onset_frame)
+        stop = event.stop_frame
+        start = layout.start_of(event.onset_frame) - layout.size * event.overhangs
         while runs_on(stop, start):
             start += layout.size
             stop = max(stop, continues_until(start))

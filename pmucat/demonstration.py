@@ -6,10 +6,12 @@ from sqlalchemy import text
 
 from catalog import ingest, sources
 from pmucat import terminal
-from pmucat.services import session
+from pmucat.services import background, session
+from pmucat.services.home import Home
 from pmucat.simulation import bad_data, feeder, grid, plan
 from pmucat.waiting import run_job
 from workers import curation
+from workers.jobs import Queue
 
 GRID, FEEDER = "demo-grid", "demo-feeder"
 _GRID_S, _FEEDER_S = 1200, 600
@@ -31,6 +33,8 @@ def run(*, train: bool) -> None:
     terminal.say(
         "The demo's recordings are simulated: a grid of 12 buses and a three-phase feeder."
     )
+    for queue in Queue:  # they start while the recordings are made
+        background.start_worker(Home.chosen(), queue)
     events = plan.schedule(_GRID_S, grid.USUAL_KINDS, every_s=35)
     wide = bad_data.spoil(grid.simulate(_GRID_S, grid.Grid(buses=12), events), 6)
     local = feeder.simulate(_FEEDER_S)

@@ -47,6 +47,7 @@ class Event(Base):
     subspace_angle: Mapped[Real | None]
     identification_margin: Mapped[Real | None]
     catalogued: Mapped[bool] = mapped_column(server_default="false")
+    overhangs: Mapped[bool] = mapped_column(server_default="false")
     created_at: Mapped[Now]
 
 

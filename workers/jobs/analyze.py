@@ -1,6 +1,6 @@
 """The analyze job: from outstanding samples to clustered, identified and labelled events."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -55,9 +55,14 @@ def analyze(run: Run) -> Outcome:
     }
 
 
-def assist(db: Session, source: Source, parameters: Mapping[str, Any]) -> None:
+def assist(
+    db: Session,
+    source: Source,
+    parameters: Mapping[str, Any],
+    progress: Callable[[float], None] = lambda _share: None,
+) -> None:
     """Take a share of the blocks of a run that another worker leads."""
-    _worklist(db, source, parameters).work(wait=False)
+    _worklist(db, source, parameters).work(wait=False, progress=progress)
 
 
 def _worklist(db: Session, source: Source, parameters: Mapping[str, Any]) -> Worklist:

@@ -7,6 +7,7 @@ import numpy as np
 from sqlalchemy.orm import Session
 
 from catalog import blocks, detector_models, events, quality, sources, windows
+from catalog.claims import Claim
 from catalog.connection import first_line, is_transient
 from catalog.findings import Findings, Model
 from catalog.locks import Lock, hold
@@ -86,10 +87,8 @@ class Worklist:
         hold(db, Lock.EVENTS, source.source_id)
         if screened := range(max(core.start, raw.start), min(core.stop, raw.stop)):
             quality.replace_bad_spans(db, channels, screened, found.bad_spans)
-        own = [event for event in found.events if int(event.onset) in core]
-        events.replace(db, source, core, own, self._ids, expired)
-        carried = (int(e.stop) for e in found.events if e.onset < core.start < e.stop)
-        block.continues_until = max(carried, default=None)
+        events.replace(db, source, core.start, found.events, self._ids, expired)
+        block.continues_until = Claim.of(source, core.start).continues_until(found.events)
         block.analysed_revision, block.detectors = revision, names
         block.partial = not self._whole
         block.attempts, block.error = 0, None
