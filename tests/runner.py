@@ -95,4 +95,4 @@ class Pmucat:
             link.cursor(cursor_factory=RealDictCursor) as cursor,
         ):
             cursor.execute(query, parameters)
-            return [dict(row) for row in cursor] if cursor.description else []
+            return [dict(row) for row in cursor] if cursor.description is not None else []

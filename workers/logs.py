@@ -11,7 +11,7 @@ _PASSWORD = re.compile(r"(://[^/@:\s]*:)\S+(?=@)|(password=)[^\s&]+")
 _subject: ContextVar[str] = ContextVar("subject", default="")
 
 
-class _Formatter(logging.Formatter):
+class Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         when = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(record.created))
         line = f"{when} {record.levelname} {record.process} {_subject.get()}"
@@ -21,7 +21,7 @@ class _Formatter(logging.Formatter):
 def configure(**_: object) -> None:
     """Log to standard error: our own progress, and only the warnings of libraries."""
     handler = logging.StreamHandler()
-    handler.setFormatter(_Formatter())
+    handler.setFormatter(Formatter())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.captureWarnings(True)
     for package in ("pmucat", "workers", "catalog"):

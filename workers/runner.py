@@ -3,6 +3,7 @@
 import json
 import logging
 import signal
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -30,19 +31,24 @@ class _TimeLimit(BaseException):
 
 
 @contextmanager
-def _limited_to(limit: timedelta) -> Iterator[None]:
+def _limited_to(limit: timedelta, db: Session) -> Iterator[None]:
     def expire(*_: object) -> None:
         raise _TimeLimit(
             f"Stopped at its time limit of {format_span(limit)}. What it had committed is kept. "
             "Run it again, or set PMUCAT_TIME_LIMIT for the workers."
         )
 
+    # Python sees no signal while it waits for the database, so the query is then cancelled.
+    cancel = threading.Timer(limit.total_seconds() + 1, database.cursor(db).connection.cancel)
     signal.signal(signal.SIGALRM, expire)
     signal.setitimer(signal.ITIMER_REAL, limit.total_seconds())
+    cancel.daemon = True
+    cancel.start()
     try:
         yield
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
+        cancel.cancel()
 
 
 @dataclass
@@ -95,7 +101,7 @@ class Runner:
     @contextmanager
     def _working_on(self, row: JobRun) -> Iterator[tuple[Session, Source]]:
         limit = JOBS[row.job].time_limit
-        with database.dedicated_session(self.database_url) as db, _limited_to(limit):
+        with database.dedicated_session(self.database_url) as db, _limited_to(limit, db):
             yield db, db.get_one(Source, row.source_id)
 
     def _run(self, control: Session, row: JobRun) -> None:

@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from contextlib import suppress
 from typing import Any
 
 from celery import bootsteps, signals
@@ -12,7 +13,8 @@ from sqlalchemy.orm import Session
 from catalog import job_runs, presence
 from workers import logs
 from workers.app import WAKE_UP, Broker
-from workers.jobs import Queue, time_limits
+from workers.jobs import JOBS, Queue, time_limits
+from workers.methods import detectors
 from workers.runner import Runner
 from workers.watch import Watch
 
@@ -52,11 +54,21 @@ def _lookout(runner: Runner, processes: int) -> type:
     return Lookout
 
 
+def _preload() -> None:
+    """Import the analysis once, before forking, so that every process starts warm."""
+    JOBS["analyze"].module()
+    for name in detectors.DETECTORS.keys() - detectors.TRAINED_ON_REQUEST:
+        with suppress(ImportError):  # the job reports it, and runs the other detectors
+            detectors.load(name)
+
+
 def serve(database_url: str, broker: Broker, queue: Queue, processes: int) -> int:
     """Run jobs until told to stop. Returns the exit code."""
     signals.setup_logging.connect(logs.configure)
     warnings.simplefilter("ignore", SecurityWarning)  # about root; only JSON is accepted
     warnings.simplefilter("ignore", CPendingDeprecationWarning)  # about a setting that we make
+    if queue is Queue.DETECT:
+        _preload()
     runner, app = Runner(database_url, broker, queue), broker.app
     # The last resort, for a job stuck in code that no signal interrupts.
     longest = max(time_limits(queue).values()) + job_runs.GRACE / 2

@@ -1,0 +1,100 @@
+"""`up`, `status`, schedules and `down`, on the embedded services."""
+
+import json
+
+import psutil
+import pytest
+
+from catalog import database
+from pmucat.services import background
+from pmucat.services.valkey import Valkey
+from tests.catalogs import load, report_views, small_grid
+from tests.runner import PATIENCE_S, Pmucat, eventually
+from workers.jobs import Queue
+
+RUNS = "SELECT * FROM report.job_runs WHERE job = %s AND status = 'succeeded' ORDER BY run_id"
+
+
+@pytest.fixture(scope="module")
+def up(tmp_path_factory):
+    """Brought up by two commands at once, and then given data that no one asks it to analyse."""
+    with Pmucat(tmp_path_factory.mktemp("unattended") / "a home", PMUCAT_CONCURRENCY="1") as pmucat:
+        starts = [pmucat.start("up") for _ in range(2)]
+        assert [start.wait(PATIENCE_S) for start in starts] == [0, 0]
+        load(pmucat, small_grid(600), "grid")
+        eventually(lambda: pmucat.sql(RUNS, ["analyze"]), PATIENCE_S)
+        yield pmucat
+
+
+def status(pmucat, *options):
+    done = pmucat.run("status", "--format", "json", *options)
+    return done.returncode, json.loads(done.stdout)
+
+
+def test_new_data_is_analysed_unasked_and_once(up):
+    (run,) = up.sql(RUNS, ["analyze"])
+    assert run["started_by"] == "data"
+    assert run["outcome"]["events"] == len(up.sql("SELECT FROM report.events")) >= 8
+
+
+def test_status_shows_one_of_each_process_the_backlog_and_the_next_runs(up):
+    code, rows = status(up)
+    assert code == 0
+    running = [row["name"] for row in rows if row["state"] == "up"]
+    assert running == ["database", "broker", "scheduler", "detect", "learn"]
+    assert [row["backlog_blocks"] for row in rows if row["kind"] == "backlog"] == [0]
+    assert all(row["next_run"] for row in rows if row["kind"] == "schedule")
+
+
+def test_a_schedule_of_a_few_seconds_reclusters_without_a_restart(up):
+    up("schedule", "set", "recluster", "--every", "2s", "--source", "grid")
+    runs = eventually(lambda: up.sql(RUNS, ["recluster"])[1:])
+    up("schedule", "remove", "recluster", "--source", "grid")
+    assert (runs[0]["source"], runs[0]["started_by"]) == ("grid", "schedule")
+    assert up.sql("SELECT FROM report.clusters")
+    log = background.worker(up.postgres.home, Queue.LEARN).log.read_text()
+    assert f"job=recluster source='grid' run={runs[0]['run_id']} Succeeded" in log
+
+
+def test_after_retention_the_catalog_stays_and_still_learns(up):
+    def views():
+        with database.session(up.database_url) as db:
+            return report_views(db)
+
+    eventually(lambda: not up.sql("SELECT FROM report.job_runs WHERE finished IS NULL"))
+    up("run", "refine")
+    before = views()
+    up("run", "retention", "--keep", "30d")
+    after = views()
+    assert before["samples"]
+    assert not after["samples"]
+    for kept in ("events", "detections", "labels", "clusters", "atoms", "rollups"):
+        assert after[kept] == before[kept] != [], kept
+
+    up("analyze", "--again")
+    up("run", "recluster", "--source", "grid")
+    up("run", "refine", "--source", "grid")
+    again = views()
+    assert len(again["events"]) == len(before["events"])
+    assert again["clusters"]
+    assert again["atoms"]
+
+
+def test_services_that_die_are_started_again(up):
+    home = up.postgres.home
+    daemons = up.postgres.daemon, Valkey(home).daemon, background.worker(home, Queue.LEARN)
+    killed = [daemon.pid() for daemon in daemons]
+    for pid in killed:
+        psutil.Process(pid).kill()
+    eventually(lambda: all(daemon.pid() not in (None, *killed) for daemon in daemons))
+    eventually(lambda: status(up)[0] == 0)
+
+
+def test_down_stops_everything_and_status_starts_nothing(up):
+    mains = [psutil.Process(daemon.pid()) for daemon in background.every(up.postgres.home)]
+    processes = mains + [child for main in mains for child in main.children(recursive=True)]
+    up("down")
+    eventually(lambda: all(not it.is_running() or it.status() == "zombie" for it in processes))
+    code, rows = status(up)
+    assert (code, [row["state"] for row in rows]) == (1, ["down", "down"])
+    assert "Nothing was running" in up("down").stderr
