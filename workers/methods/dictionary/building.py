@@ -23,6 +23,9 @@ _VARIANTS = 8
 _FEWEST_PMUS = 0.5
 #: larger or smaller by this standard deviation of the logarithm,
 _SIZE_SPREAD = 0.2
+#: half of the time with up to this share of each frame slipping into the next, as when an event
+#: begins between frames or a PMU filters more,
+_SLIP = 0.5
 #: and with further noise of up to this many times its own.
 _MORE_NOISE = 1.0
 
@@ -54,7 +57,8 @@ def _varied(response: Response, rng: np.random.Generator) -> Response:
     response = response.take(kept) if kept.any() else response
     more = rng.uniform(0, _MORE_NOISE)
     noise = rng.normal(0, more, response.changes.shape) * response.noise[:, None]
-    changes = response.changes * rng.lognormal(0, _SIZE_SPREAD) + noise
+    changes = response.changes * rng.lognormal(0, _SIZE_SPREAD)
+    changes += noise - max(0, rng.uniform(-_SLIP, _SLIP)) * np.diff(changes, prepend=0)
     return replace(response, changes=changes, noise=response.noise * np.hypot(1, more))
 
 

@@ -13,6 +13,7 @@ from workers.methods.dictionary import Form
 from workers.methods.dictionary.familiarity import VIEWS
 from workers.methods.dictionary.forest import LEAF
 from workers.methods.dictionary.forms import FASTEST_RATE, FEWEST_FRAMES
+from workers.methods.dictionary.traits import COURSE
 
 FORMAT = "pmucat-dictionary"
 #: Raise this with any change to the traits or the arrays.
@@ -165,7 +166,7 @@ def _check_forest(arrays: dict[str, NDArray[Any]], labels: int) -> None:
     shapes = {array.shape for array in (trait, link, share, arrays["threshold"])}
     _check(roots.ndim == 1 and shapes == {(trait.size,)}, "its trees' arrays differ in length")
     sound_leaf = (trait == LEAF) & (link >= 0) & (link < labels)
-    sound_fork = (trait >= 0) & (trait < len(VIEWS)) & (link > np.arange(len(link)) + 1)
+    sound_fork = (trait >= 0) & (trait < len(COURSE)) & (link > np.arange(len(link)) + 1)
     forks = np.flatnonzero(trait != LEAF)
     # In a set of trees, each node is a root or the child of just one node.
     reached = np.sort(np.concatenate([roots, forks + 1, link[forks]]))
@@ -181,11 +182,11 @@ def _check_examples(arrays: dict[str, NDArray[Any]], labels: int) -> None:
     numbers, spreads, reaches = (arrays[n] for n in ("example_labels", "spreads", "reaches"))
     _check(
         numbers.ndim == 1
-        and arrays["examples"].shape == (len(numbers), len(VIEWS))
+        and arrays["examples"].shape == (len(numbers), len(COURSE))
         and np.array_equal(np.unique(numbers), np.arange(labels))
         and (np.diff(numbers) >= 0).all()
-        and spreads.shape == (labels, len(VIEWS))
-        and reaches.shape == (labels, VIEWS.shape[1])
+        and spreads.shape == (labels, len(COURSE))
+        and reaches.shape == (labels, VIEWS)
         and min(spreads.min(), reaches.min()) >= _SMALLEST_SCALE,
         "its examples do not agree with its atoms' labels",
     )

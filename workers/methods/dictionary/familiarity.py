@@ -1,7 +1,9 @@
 """Whether an event is like a label's examples at all. A forest names anything it is shown."""
 
+import math
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,7 +12,7 @@ from workers.methods.dictionary.traits import COURSE
 
 #: Distance is measured twice: in the traits of the course in time, where a new kind of event
 #: stands out most, and in all traits, which adds sign and size.
-VIEWS = np.array([COURSE, np.ones_like(COURSE)], np.float64).T
+VIEWS = 2
 #: For each view: an event is unknown this many times farther from a label's nearest example
 #: than the label's own examples usually are from each other,
 _LIMITS = np.array([2.2, 2.8])
@@ -18,10 +20,15 @@ _LIMITS = np.array([2.2, 2.8])
 _USUAL = 0.9
 #: drawn towards this distance as if by this many further examples, since a few show little of it.
 _PRIOR_DISTANCE, _PRIOR_EXAMPLES = 1.2, 3
+#: However alike a label's examples are, an event this near one of them is familiar.
+_LEAST_REACHES = np.array([1.5, 1.8])
 #: Added to each trait's standard deviation: smaller differences come with any change of loading.
+#: A lone example gets twice this.
 _LEAST_SPREAD = np.where(COURSE, 0.2, 0.3)
 #: The nearest examples are sought for this many variants of each example.
 _VARIANTS_TRIED = 3
+#: The distance between events that have no quantity in common.
+_FARTHEST = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +57,8 @@ def survey(variants: Matrix, labels: NDArray[np.intp]) -> Familiar:
     for label in range(labels.max() + 1):
         own = variants[labels == label]
         spread = np.ma.masked_invalid(own).reshape(-1, own.shape[2]).std(axis=0).filled(0)
-        spreads.append(spread + _LEAST_SPREAD)
-        reaches.append(_LIMITS * _usual_distance(own, spreads[-1]))
+        spreads.append((spread + _LEAST_SPREAD * (1 + 1 / len(own))).astype(np.float32))
+        reaches.append(np.maximum(_LIMITS * _usual_distance(own, spreads[-1]), _LEAST_REACHES))
     return Familiar(
         variants[:, 0].astype(np.float32),
         labels.astype(np.int32),
@@ -60,9 +67,9 @@ def survey(variants: Matrix, labels: NDArray[np.intp]) -> Familiar:
     )
 
 
-def _usual_distance(own: Matrix, spread: Matrix) -> Matrix:
+def _usual_distance(own: Matrix, spread: NDArray[np.float32]) -> Matrix:
     others = len(own) - 1
-    usual = np.zeros(VIEWS.shape[1])
+    usual = np.zeros(VIEWS)
     if others:
         examples = own[:, 0].astype(np.float32)
         nearest = [
@@ -75,12 +82,25 @@ def _usual_distance(own: Matrix, spread: Matrix) -> Matrix:
 
 
 def _distances(
-    examples: NDArray[np.float32], traits: Matrix, spread: NDArray[np.floating]
+    examples: NDArray[np.float32], traits: Matrix, spread: NDArray[np.float32]
 ) -> Matrix:
     """(examples, views): the root mean square difference over the traits that both have."""
-    had = np.flatnonzero(np.isfinite(traits))
-    squares = np.square((examples[:, had] - traits[had]) / spread[had])
-    shared = np.isfinite(squares) @ VIEWS[had]
-    # An example that shares no trait with the event is as far as can be stored.
-    far = np.full_like(shared, np.finfo(np.float32).max)
-    return np.sqrt(np.divide(np.fmax(squares, 0) @ VIEWS[had], shared, out=far, where=shared > 0))
+    had = np.isfinite(traits)
+    views = np.flatnonzero(had & COURSE), np.flatnonzero(had)
+    return np.array([_rms(examples, traits, 1 / spread, view) for view in views]).T
+
+
+@numba.njit(cache=True)
+def _rms(
+    examples: NDArray[np.float32], traits: Matrix, weights: NDArray[np.float32], view: NDArray[np.intp]
+) -> Matrix:
+    distances = np.empty(len(examples))
+    for example in range(len(examples)):
+        total, count = 0.0, 0
+        for trait in view:
+            difference = (examples[example, trait] - traits[trait]) * weights[trait]
+            if not math.isnan(difference):
+                total += difference * difference
+                count += 1
+        distances[example] = math.sqrt(total / count) if count else _FARTHEST
+    return distances

@@ -7,7 +7,7 @@ import numpy as np
 from catalog.atoms import Dictionary, Preprocessing
 from catalog.findings import Signature
 from catalog.vocabulary import Quantity
-from workers.methods.dictionary import Form
+from workers.methods.dictionary import Form, clearing
 from workers.methods.dictionary.response import STEPS, Kind, Matrix, Response, cut
 from workers.methods.dictionary.subspaces import row_subspace
 from workers.methods.dictionary.traits import denoised
@@ -40,6 +40,7 @@ def observe(signature: Signature, how: Preprocessing) -> Observation | None:
     if published:
         matrix = response.changes[response.rows(Kind.VOLTAGE)]
     else:
+        response = clearing.standardised(response, how.rate)
         matrix = denoised(response) / response.noise[:, None]
     return Observation(response, row_subspace(matrix)) if np.any(matrix) else None
 

@@ -33,7 +33,8 @@ def locate(signature: Signature) -> tuple[Place, ...]:
         return (Place(signals.pmus[0], 1.0),)
     places: tuple[Place, ...] = ()
     for window_s in _WINDOWS_S:
-        response = cut(signature, signals.rate, signals.frames(window_s))
+        # A PMU's frequency is filtered, so its measured angle may show more of the jump.
+        response = cut(signature, signals.rate, signals.frames(window_s), all_angles=True)
         moved, noise = _motion(response, signals.rate)
         places = _ranked(response, moved**2 / (moved + _DOUBTED * noise)) or places
         if (moved > _CLEAR * noise).any():

@@ -69,6 +69,8 @@ class Response:
     pmus: NDArray[np.intp]
     noise: Matrix
     names: tuple[str, ...]
+    #: How long a fault lasted before it was given the standard length; zero for other events.
+    held_s: float = 0.0
 
     def rows(self, kind: Kind) -> slice:
         return slice(*self.kinds.searchsorted((kind, kind + 1)))
@@ -95,10 +97,15 @@ class _Layout:
     names: tuple[str, ...]
 
 
-def cut(signature: Signature, rate: float, frames: int, *, align: bool = True) -> Response:
-    """The first `frames` of an event, at `rate` frames a second. It may have no rows."""
+def cut(
+    signature: Signature, rate: float, frames: int, *, align: bool = True, all_angles: bool = False
+) -> Response:
+    """The first `frames` of an event, at `rate` frames a second. It may have no rows.
+
+    Unless `all_angles`, only a PMU without a frequency channel has its angles read.
+    """
     signals = signature.signals
-    layout = _layout(signals.channels)
+    layout = _layout(signals.channels, all_angles)
     reach = signals.frames(_SEARCH_S) if align else 0
     before = signals.frames(_LEVEL_S)
     averaging = _averaging(signals.rate, rate, frames)
@@ -128,11 +135,18 @@ def cut(signature: Signature, rate: float, frames: int, *, align: bool = True) -
 
 
 @lru_cache(maxsize=32)
-def _layout(channels: tuple[Channel, ...]) -> _Layout:
+def _layout(channels: tuple[Channel, ...], all_angles: bool) -> _Layout:
+    with_frequency = {c.pmu for c in channels if c.quantity == Quantity.FREQUENCY}
     rows = [
         row
         for row, channel in enumerate(channels)
-        if channel.quantity in STEPS and channel.phase not in _RESIDUAL_PHASES
+        if channel.quantity in STEPS
+        and channel.phase not in _RESIDUAL_PHASES
+        and (
+            all_angles
+            or channel.quantity != Quantity.VOLTAGE_ANGLE
+            or channel.pmu not in with_frequency
+        )
     ]
     rows.sort(key=lambda row: STEPS[channels[row].quantity][0])
     used = [channels[row] for row in rows]

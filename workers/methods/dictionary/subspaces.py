@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 #: The share of the sum of singular values that (5) keeps: the paper's tau.
 APPROXIMATION_RATIO = 0.99
-#: Singular values below this share of the largest are rounding error.
-_ROUNDING = 1e-12
+#: Singular values below this share of the largest are the Gram matrix's rounding error.
+_ROUNDING = 1e-7
 
 
 def rank(singular_values: NDArray[np.float64]) -> int:
@@ -22,8 +22,10 @@ def rank(singular_values: NDArray[np.float64]) -> int:
 
 def row_subspace(matrix: NDArray[np.float64]) -> NDArray[np.float64]:
     """An orthonormal (rank, frames) basis for a (channels, frames) matrix that is not all zero."""
-    _, values, vectors = np.linalg.svd(matrix, full_matrices=False)
-    return np.asarray(vectors[: rank(values)], np.float64)
+    # The Gram matrix is only frames by frames, however many channels there are.
+    squares, vectors = np.linalg.eigh(matrix.T @ matrix)
+    values = np.sqrt(np.abs(squares[::-1][: len(matrix)]))
+    return np.ascontiguousarray(vectors.T[::-1][: rank(values)], np.float64)
 
 
 class Subspaces:

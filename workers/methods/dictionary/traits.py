@@ -4,50 +4,52 @@ No trait belongs to a particular PMU, so they carry over to new places and to ot
 Each is a ratio or a logarithm, so a difference of 1 means about as much in all of them.
 """
 
+import math
 from functools import lru_cache
 
+import numba
 import numpy as np
-from numpy.typing import NDArray
 
+from workers.methods.dictionary.clearing import STANDARD_S
 from workers.methods.dictionary.response import Kind, Matrix, Response
 
 #: Where the parts of the window end, as shares of it: fine at the onset, coarse in the swings.
-_PART_ENDS = np.array([1, 2, 4, 7, 12, 20, 30]) / 30
+PART_ENDS = np.array([1, 2, 4, 7, 12, 20, 30]) / 30
 #: A row whose mean square is this many times that of its noise counts half.
 _DOUBTED = 2.0
 #: In steps. It keeps ratios finite, and near zero for rows that did not move.
 _TINY = 1e-3
 #: In steps. Sizes well below this are noise, and their ratio means nothing.
 _SMALL = 0.3
+#: What remains of a frequency spike starts to matter at this share of it.
+_REMAINDER = 0.1
 
-#: How many traits a kind has: of its course in time, against voltage, and in all.
-_OF_COURSE, _AGAINST_VOLTAGE, _OF_A_KIND = 12, 9, 68
+_PARTS = len(PART_ENDS)
+#: Where a kind's traits end: those of the course in time, of each part, and against voltage.
+#: The last is how long a fault was held.
+_COURSE_END = _PARTS + 5
+_PARTS_END = _COURSE_END + 7 * _PARTS
+_OF_A_KIND = _PARTS_END + 9 + 1
 #: (traits,): marks those that describe the course in time alone, whatever the sign and size.
-COURSE = np.tile(np.arange(_OF_A_KIND) < _OF_COURSE, len(Kind))
+COURSE = np.tile(np.arange(_OF_A_KIND) < _COURSE_END, len(Kind))
 
 
 def traits(response: Response) -> Matrix:
     """(traits,), kind after kind, with NaN for each kind that the response has no row of."""
-    counts = np.bincount(response.kinds, minlength=len(Kind))
-    present = np.flatnonzero(counts)
-    changes = _stacked(denoised(response), response, present)
-    parts = changes @ _parts(changes.shape[2])
-    rms = np.sqrt(np.square(parts).sum(axis=1) / counts[present, None]) + _TINY
-    mean = parts.sum(axis=1) / counts[present, None]
-    found = np.hstack(
-        [
-            _course(changes),
-            np.arcsinh(mean),
-            np.arcsinh(parts.max(axis=1, initial=0)),
-            np.arcsinh(parts.min(axis=1, initial=0)),
-            mean / rms,
-            _near_the_cause(parts),
-            _persistence(parts),
-            _against_voltage(response, present, rms),
-        ]
-    )
+    changes = np.ascontiguousarray(denoised(response))
+    averaging = _averaging(changes.shape[1])
+    parts = changes @ averaging
+    jumps = np.zeros((len(Kind), len(response.names)))
+    np.add.at(jumps, (response.kinds, response.pmus), response.changes[:, 0])
     table = np.full((len(Kind), _OF_A_KIND), np.nan)
-    table[present] = found
+    voltage = parts[response.rows(Kind.VOLTAGE)]
+    for kind in set(response.kinds.tolist()):
+        rows, own = response.rows(Kind(kind)), table[kind]
+        own[:_PARTS] = _waveform(changes[rows], own[_PARTS:_COURSE_END]) @ averaging
+        _by_part(parts[rows], own[_COURSE_END:_PARTS_END])
+        if len(voltage):
+            _against_voltage(jumps[kind], jumps[0], parts[rows], voltage, own[_PARTS_END:-1])
+        own[-1] = math.log1p(response.held_s / STANDARD_S)
     return table.ravel()
 
 
@@ -57,80 +59,122 @@ def denoised(response: Response) -> Matrix:
     return response.changes * (squares / (squares + _DOUBTED * response.noise**2))[:, None]
 
 
-def _stacked(changes: Matrix, response: Response, present: NDArray[np.intp]) -> Matrix:
-    """(kinds present, rows, frames), padded with zeros so that all kinds are done at once."""
-    places = np.arange(len(changes)) - response.kinds.searchsorted(response.kinds)
-    stacked = np.zeros((len(present), places.max() + 1, changes.shape[1]))
-    stacked[present.searchsorted(response.kinds), places] = changes
-    return stacked
-
-
 @lru_cache(maxsize=8)
-def _parts(frames: int) -> Matrix:
+def _averaging(frames: int) -> Matrix:
     """(frames, parts): averages each part. In a window of few frames, parts share a frame."""
-    stops = np.ceil(_PART_ENDS * frames - 1e-9)
+    stops = np.ceil(PART_ENDS * frames - 1e-9)
     starts = np.minimum(np.r_[0, stops[:-1]], stops - 1)
     inside = (starts <= np.arange(frames)[:, None]) & (np.arange(frames)[:, None] < stops)
     return np.asarray(inside / inside.sum(axis=0))
 
 
-def _near_the_cause(parts: Matrix) -> Matrix:
-    """The course of the rows that jumped most: in steps, and as a share of their jump."""
-    jumps = parts[:, None, :, 0]
-    total = np.square(jumps).sum(axis=2, keepdims=True) + _TINY
-    weights = np.square(jumps) / total
-    in_steps = weights @ parts
-    # A tenth of the jump is where a frequency spike's remainder starts to matter.
-    as_share = 10 * (weights * jumps) @ parts / ((weights * jumps**2).sum(2, keepdims=True) + _TINY)
-    return np.arcsinh(np.hstack([in_steps[:, 0], as_share[:, 0, 1:]]))
+# The arrays are so small that NumPy's calls would take twenty times as long as the arithmetic.
 
 
-def _persistence(parts: Matrix) -> Matrix:
-    """How alike the pattern over the rows is to the first, in each later part: a cosine."""
-    patterns = parts / (np.sqrt(np.square(parts).sum(axis=1, keepdims=True)) + _TINY)
-    return np.asarray((patterns[:, None, :, 0] @ patterns[:, :, 1:])[:, 0])
+@numba.njit(cache=True)
+def _dot(first: Matrix, second: Matrix) -> float:
+    total = 0.0
+    for index in range(len(first)):
+        total += first[index] * second[index]
+    return total
 
 
-def _course(changes: Matrix) -> Matrix:
-    """The leading waveform, and how much of the event passes, swings and differs between rows."""
-    frames = changes.shape[2]
-    gram = changes.transpose(0, 2, 1) @ changes
+@numba.njit(cache=True)
+def _waveform(changes: Matrix, ratios: Matrix) -> Matrix:
+    """The leading waveform, starting upwards, with a mean square of 1. Fills in five `ratios`."""
+    rows, frames = changes.shape
+    largest, largest_square = 0, 0.0
+    for row in range(rows):
+        square = _dot(changes[row], changes[row])
+        if square > largest_square:
+            largest, largest_square = row, square
     # One step of power iteration from the largest row comes near the first singular vector.
-    largest = changes[np.arange(len(changes)), np.square(changes).sum(axis=2).argmax(axis=1)]
-    leading = (gram @ largest[:, :, None])[:, :, 0]
-    leading /= np.sqrt(np.square(leading).sum(axis=1, keepdims=True)) + _TINY
-    squares = gram.diagonal(axis1=1, axis2=2) + _TINY
-    moves = np.square(np.diff(changes)).sum(axis=1) + _TINY
-    size, late = squares.mean(axis=1), squares[:, frames // 2 :].mean(axis=1)
-    explained = (leading[:, None] @ gram @ leading[:, :, None])[:, 0, 0] / (size * frames)
-    ratios = [
-        squares.max(axis=1) / late,
-        squares[:, : max(1, frames // 5)].mean(axis=1) / late,
-        moves[:, frames // 10 :].mean(axis=1) / size,
-        moves.max(axis=1) / size,
-        (1 + _TINY - explained) ** 2,
-    ]
-    waveform = leading @ _parts(frames) * np.sqrt(frames)
-    waveform *= np.where(waveform[:, :2].sum(axis=1, keepdims=True) < 0, -1, 1)
-    return np.hstack([waveform, np.log(ratios).T / 2])
+    leading = np.zeros(frames)
+    for row in range(rows):
+        weight = _dot(changes[row], changes[largest])
+        for frame in range(frames):
+            leading[frame] += weight * changes[row, frame]
+    scale = math.sqrt(frames) / (math.sqrt(_dot(leading, leading)) + _TINY)
+    scale = -scale if leading[0] + leading[1] < 0 else scale
+    for frame in range(frames):
+        leading[frame] *= scale
+    _proportions(changes, leading, ratios)
+    return leading
 
 
-def _against_voltage(response: Response, present: NDArray[np.intp], rms: Matrix) -> Matrix:
-    """How each kind's jump and size compare with those of voltage, PMU by PMU."""
-    if present[0] != Kind.VOLTAGE:
-        return np.full((len(present), _AGAINST_VOLTAGE), np.nan)
-    jumps = np.zeros((len(Kind), len(response.names)))
-    np.add.at(jumps, (response.kinds, response.pmus), response.changes[:, 0])
-    own, voltage = jumps[present], jumps[Kind.VOLTAGE]
-    squares = own**2 + voltage**2 + _TINY
-    total = squares.sum(axis=1)
-    top = np.arange(len(own)), squares.argmax(axis=1)
-    paired = [
-        own @ voltage / total,
-        voltage @ voltage / total,
-        (own * np.abs(own)).sum(axis=1) / total,
-        own[top] / np.sqrt(squares[top]),
-        voltage[top[1]] / np.sqrt(squares[top]),
-    ]
-    ends = np.log(rms[:, [0, -1]] + _SMALL)
-    return np.hstack([np.transpose(paired), (ends[:, :, None] - ends[0]).reshape(-1, 4)])
+@numba.njit(cache=True)
+def _proportions(changes: Matrix, leading: Matrix, ratios: Matrix) -> None:
+    """How much of the event passes, swings, jumps, and differs from its leading waveform."""
+    rows, frames = changes.shape
+    first_frames, half, settled = max(1, frames // 5), frames // 2, frames // 10 + 1
+    size = peak = early = late = swing = jump = explained = 0.0
+    for frame in range(frames):
+        square = move = _TINY
+        for row in range(rows):
+            square += changes[row, frame] ** 2
+            move += (changes[row, frame] - changes[row, max(frame - 1, 0)]) ** 2
+        size += square / frames
+        peak = max(peak, square)
+        jump = max(jump, move)
+        early += square / first_frames if frame < first_frames else 0.0
+        late += square / (frames - half) if frame >= half else 0.0
+        swing += move / (frames - settled) if frame >= settled else 0.0
+    for row in range(rows):
+        explained += (_dot(changes[row], leading) / frames) ** 2
+    ratios[0] = math.log(peak / late) / 2
+    ratios[1] = math.log(early / late) / 2
+    ratios[2] = math.log(swing / size) / 2
+    ratios[3] = math.log(jump / size) / 2
+    ratios[4] = math.log(1 + _TINY - explained / size)
+
+
+@numba.njit(cache=True)
+def _by_part(parts: Matrix, found: Matrix) -> None:
+    """Seven traits for each column of (rows, parts). The first column is the rows' jump."""
+    rows, jumps = len(parts), parts[:, 0]
+    jumped = _dot(jumps, jumps)
+    for part in range(_PARTS):
+        values = parts[:, part]
+        mean = highest = lowest = near = kept = fourth = 0.0
+        for row in range(rows):
+            mean += values[row] / rows
+            highest = max(highest, values[row])
+            lowest = min(lowest, values[row])
+            # The rows that jumped most are those near the cause.
+            weight = jumps[row] ** 2 / (jumped + _TINY)
+            near += weight * values[row]
+            kept += weight * jumps[row] * values[row]
+            fourth += weight * jumps[row] ** 2
+        norm, first = math.sqrt(_dot(values, values)) + _TINY, 7 * part
+        found[first] = math.asinh(mean)
+        found[first + 1] = math.asinh(highest)
+        found[first + 2] = math.asinh(lowest)
+        found[first + 3] = math.asinh(near)
+        found[first + 4] = math.asinh(kept / (fourth + _TINY) / _REMAINDER)
+        # Two cosines: whether all rows moved one way, and whether as they did at first.
+        found[first + 5] = mean * math.sqrt(rows) / norm
+        found[first + 6] = _dot(values, jumps) / (norm * (math.sqrt(jumped) + _TINY))
+
+
+@numba.njit(cache=True)
+def _against_voltage(
+    jumps: Matrix, voltage_jumps: Matrix, parts: Matrix, voltage_parts: Matrix, found: Matrix
+) -> None:
+    """How a kind compares with voltage: its jump at each PMU, and its first and last size."""
+    total = signed = largest = 0.0
+    for pmu in range(len(jumps)):
+        square = jumps[pmu] ** 2 + voltage_jumps[pmu] ** 2 + _TINY
+        total += square
+        signed += jumps[pmu] * abs(jumps[pmu])
+        if square > largest:
+            largest = square
+            found[0] = jumps[pmu] / math.sqrt(square)
+            found[1] = voltage_jumps[pmu] / math.sqrt(square)
+    found[2] = _dot(jumps, voltage_jumps) / total
+    found[3] = _dot(voltage_jumps, voltage_jumps) / total
+    found[4] = signed / total
+    for pair in range(4):
+        own, voltage = parts[:, -(pair // 2)], voltage_parts[:, -(pair % 2)]
+        own_size = math.sqrt(_dot(own, own) / len(own)) + _SMALL
+        voltage_size = math.sqrt(_dot(voltage, voltage) / len(voltage)) + _SMALL
+        found[5 + pair] = math.log(own_size / voltage_size)

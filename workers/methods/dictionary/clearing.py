@@ -1,0 +1,48 @@
+"""Gives every fault the same length, as footnote 1 of Li, Wang and Chow asks.
+
+Faults that differ only in their clearing time otherwise lie in different subspaces.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from workers.methods.dictionary.response import Kind, Response
+
+#: The length that faults are given: a usual clearing time on a transmission grid.
+STANDARD_S = 0.1
+#: The latest clearing that is sought, as a share of the window: beyond backup protection's.
+_LATEST = 0.7
+#: A fault reaches this share of its depth within two frames, and loses as much within two.
+_ABRUPT = 0.5
+#: Its depth is at least this many times the noise.
+_CLEAR = 5.0
+
+
+def standardised(response: Response, rate: float) -> Response:
+    """With a sag or swell that ends abruptly stretched or squeezed to the standard length."""
+    held = _frames_held(response)
+    if not held:
+        return response
+    frames, standard = response.changes.shape[1], max(1, round(STANDARD_S * rate))
+    # Frames are picked, not averaged, so that the spikes at both edges keep their size.
+    during = np.linspace(0, held - 1, standard).round().astype(np.intp)
+    after = np.minimum(held + np.arange(frames - standard), frames - 1)
+    changes = response.changes[:, np.concatenate([during, after])]
+    return replace(response, changes=changes, held_s=held / rate)
+
+
+def _frames_held(response: Response) -> int:
+    """How long the voltages stayed away before they snapped back; zero if they did not."""
+    rows = response.rows(Kind.VOLTAGE)
+    sizes = np.sqrt(np.square(response.changes[rows]).sum(axis=0))
+    sizes = sizes[: round(_LATEST * len(sizes))]
+    depth = sizes.max()
+    if depth <= _CLEAR * np.linalg.norm(response.noise[rows]) or sizes[:2].max() < _ABRUPT * depth:
+        return 0
+    falls = sizes[:-2] - sizes[2:]
+    if falls.max() < _ABRUPT * depth:
+        return 0
+    edge = int(falls.argmax())
+    # A frame that straddles the clearing belongs to the side that it is nearer to.
+    return edge + (2 if 2 * sizes[edge + 1] > sizes[edge] + sizes[edge + 2] else 1)
