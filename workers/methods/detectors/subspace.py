@@ -125,15 +125,16 @@ def _bases(
 ) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
     """Each hop's basis (hops, channels, rank), and the channels that its window knows.
 
-    A hop with too little past, at the start or after an outage, is its own window as well.
+    A hop with too little past, at the start or after an outage, adds its own calm frames.
     """
     width, hop = hops.shape[1:]
     power = np.einsum("hcf,hcf->hf", hops, hops) / width
     limited = hops / np.sqrt(np.maximum(power / _LARGEST_FRAME**2, 1))[:, None]
     counts = hop - missing.sum(axis=2)
     own = _two_before(counts).max(axis=1) < hop / 2
-    grams = limited @ limited.mT
-    grams = _two_before(grams) + grams * own[:, None, None]
+    grams = _two_before(limited @ limited.mT)
+    calm = hops[own] * (power[own] <= _LARGEST_FRAME**2)[:, None]
+    grams[own] += calm @ calm.mT
     counts = _two_before(counts) + counts * own[:, None]
     frames = np.maximum(counts.max(axis=1), 1)
     tracked = 2 * counts >= frames[:, None]

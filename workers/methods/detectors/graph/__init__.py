@@ -99,7 +99,7 @@ def detect(signals: Recording, model: Model) -> list[Detection]:
         channels += [held[key] for key in graph.keys if key in held]
         scores.append(each[[key in held for key in graph.keys]])
     if not indicators:
-        raise UnsuitedError("Too few of the channels that it was fitted on hold data here.")
+        raise UnsuitedError("Too few of the channels that it was fitted on hold enough data here.")
     threshold = model.settings["threshold"]
     found = []
     for alarm in alarms(_event_indicator(indicators, signals.rate).ratio, threshold, signals.rate):

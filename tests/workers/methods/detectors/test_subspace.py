@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+from tests import made_up
+from tests.naive import published_detectors as naive
+from workers.methods.detectors import subspace
+from workers.methods.detectors.interface import Training
+
+
+def low_rank(rank, seed, frames=700):
+    """Twenty channels that move in `rank` directions, under a little noise."""
+    rng = np.random.default_rng(seed)
+    directions = np.linalg.qr(rng.normal(size=(20, rank))).Q
+    moves = rng.uniform(-1, 1, (rank, frames)) * (60 / rank) ** 0.5
+    return (directions @ moves + rng.normal(0, 0.2, (20, frames))).astype(np.float32)
+
+
+@pytest.mark.parametrize("rank", [1, 2, 3])
+def test_the_error_is_that_of_an_svd_of_the_past(rank):
+    values = low_rank(rank, seed=rank)
+    expected = naive.projection_error(values, 150, rank)
+    np.testing.assert_allclose(subspace.projection_error(values, 150)[300:], expected, rtol=1e-3)
+
+
+def test_the_subspace_follows_the_grid_when_its_directions_change():
+    values = np.hstack([low_rank(2, seed=0, frames=600), low_rank(2, seed=1, frames=600)])
+    error = subspace.projection_error(values, 150)
+    assert error[600:750].mean() > 3 * error[300:600].mean()
+    assert error[900:].mean() == pytest.approx(error[300:600].mean(), rel=0.1)
+
+
+def test_missing_channels_add_no_error():
+    values = low_rank(1, seed=0)
+    whole = subspace.projection_error(values, 150)
+    values[:5, 400:500] = np.nan
+    assert (subspace.projection_error(values, 150)[400:500] <= 1.01 * whole[400:500]).all()
+
+
+def test_an_event_does_not_hide_its_repeat_at_the_same_place():
+    values = made_up.ambient(12, 6000)
+    values[3, 3000:] += 0.01
+    values[3, 3200:] += 0.01
+    signals = made_up.recording(values)
+    found = subspace.detect(signals, subspace.fit(Training([signals])))
+    assert made_up.onsets(found) == [3000, 3200]
+
+
+def test_it_finds_the_sag_in_a_clip_of_one_second():
+    values = made_up.ambient(6, 120)
+    values[:2, 80:90] -= 0.05
+    clip = made_up.recording(values, rate=120)
+    assert made_up.onsets(subspace.detect(clip, subspace.fit(Training([clip])))) == [80]
