@@ -25,6 +25,8 @@ class Format:
     suffixes: tuple[str, ...]
     #: How its files begin, for those under another name.
     magic: tuple[bytes, ...] = ()
+    #: Otherwise a map file is applied to what it has read.
+    reads_the_map: bool = False
 
 
 _PCAP = (b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\x4d\x3c\xb2\xa1", b"\xa1\xb2\x3c\x4d")
@@ -37,11 +39,13 @@ _TABLES = Format(
     "catalog.readers.tables.files",
     (".csv", ".tsv", ".tab", ".txt", ".dat", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls"),
     (b"PAR1", XLS_MAGIC),
+    reads_the_map=True,
 )
 _ARCHIVES = Format(
     "catalog.readers.archives",
     (".gz", ".bz2", ".xz", ".zip"),
     (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ\0", b"PK\x03\x04"),
+    reads_the_map=True,
 )
 _COMTRADE = Format("catalog.readers.comtrade_files", (".cfg", ".cff"))
 _C37118 = Format(
@@ -56,7 +60,15 @@ _PAPERWORK = ("licence", "license", "readme", "copying", "notice", "changelog", 
 
 def read(path: Path, options: "ReadOptions") -> Iterator["Reading"]:
     """The recordings in a file. Read each one's batches before asking for the next."""
-    yield from import_module(format_of(path).module).read(path, options)
+    form = format_of(path)
+    readings = import_module(form.module).read(path, options)
+    if options.map_file is None or form.reads_the_map:
+        yield from readings
+    else:
+        from catalog.readers import map_file, remapping
+
+        mapped = map_file.read_map(options.map_file)
+        yield from (remapping.remapped(reading, mapped) for reading in readings)
 
 
 def files(paths: Iterable[Path]) -> list[Path]:

@@ -131,7 +131,7 @@ def _check_times(
 ) -> None:
     """An event without a time is refused. Empty rows, totals and headers are not events."""
     cells, header = texts(table, rows, time.main[-1]), table.header[time.main[-1]]
-    for row in np.flatnonzero(~given):
+    for row in np.flatnonzero(~given).tolist():
         is_event = labels[row] and kind_of(labels[row]) is not Content.EMPTY
         is_summary = _SUMMARY.fullmatch(cells[row]) or _SUMMARY.fullmatch(labels[row])
         if is_event and not is_summary and not (cells[row] and cells[row] in header):

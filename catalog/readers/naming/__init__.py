@@ -69,12 +69,12 @@ def understand(heading: str, unit: str = "") -> Meaning:
 
 def understand_all(headings: Sequence[Heading]) -> list[Meaning]:
     """Read a file's headings together, which settles such names as `VA`, `VB` and `V1`."""
-    texts = {heading.text for heading in headings}
+    texts = {heading.text.upper() for heading in headings}
     return [_meaning(parts) for parts in settle([_parts(heading, texts) for heading in headings])]
 
 
 def _parts(heading: Heading, texts: set[str]) -> Parts:
-    is_phase = heading.text.endswith("(A)") and heading.text[:-3] + "(B)" in texts
+    is_phase = heading.text[-3:].upper() == "(A)" and heading.text[:-3].upper() + "(B)" in texts
     parts = split(heading.text[:-3] + "A" if is_phase else heading.text, heading.unit)
     if not heading.pmu:
         return parts

@@ -148,15 +148,22 @@ def _openpdc(text: str) -> Parts | None:
 def _term_at_end(text: str, starts: list[int]) -> Iterator[Parts]:
     for start in starts[-_LONGEST_TERM:]:
         before, name = text[:start], text[start:]
-        # In "Bus A Voltage" the A belongs to the bus.
-        is_borrowed = bool(re.search(r"[A-Za-z][ _-]$", before) and re.match(r"\w[ _-]", name))
-        if (term := term_of(name)) is None or (is_borrowed and name[0] in "abcABC"):
+        if (term := term_of(name)) is None or _starts_with_pmu(before, name):
             continue
         neighbour = re.search(r"([A-Za-z][a-z]*|[A-Z]+\d*)[ _-]*$", before)
         if neighbour and is_qualifier(neighbour[1]):
             yield Parts("", text, Term(Subject.OTHER))
         elif start == 0 or term.subject is not Subject.COUNTER or len(name) > 2:
             yield Parts(before.strip(SEPARATORS), name, term)
+
+
+def _starts_with_pmu(before: str, name: str) -> bool:
+    """What looks like a phase is the PMU's in "Bus A Voltage" and in "L1.vm"."""
+    if re.search(r"[A-Za-z][ _-]$", before) and re.match(r"(?i)[abc][ _-]", name):
+        return True
+    parted = re.fullmatch(r"(?i)(?:[abc]|l\d)[.:/](.+)", name)
+    rest = parted and term_of(parted[1])
+    return bool(rest and rest.subject is not Subject.PHASOR)
 
 
 def _term_in_two_pieces(text: str, starts: list[int]) -> Parts | None:

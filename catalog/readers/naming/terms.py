@@ -43,13 +43,13 @@ _ANGLE = "(?:phase )?(?:angles?|ang)|angulo|winkel|phase|theta|phi|arg"
 _FREQUENCY = "frequency|frequenz|frequencia|frecuencia|frequence|freq|frq|fq|f"
 _CHANGE = "deviation|dev|offset"
 _SEQUENCE = "(?:pos|positive|neg|negative|zero)(?: seq| sequence)?|(?:seq|sequence) [012]"
-_PAIR = "ab|bc|ca|ry|yb|br|l1 l2|l2 l3|l3 l1"
+_PAIR = "ab|bc|ca|ry|yb|br"
 _NAMED_PHASE = (
-    f"(?:phase|ph|phs) (?:{_PAIR}|[abcnryst123]|l[123])|[abcry] (?:phase|ph)|{_SEQUENCE}"
-    f"|{_PAIR}|l[123](?: n)?|neutral|red|yellow|blue"
+    f"(?:phase|ph|phs) (?:{_PAIR}|[abcnryst123]|l[123])|(?:[abcry]|red|yellow|blue) (?:phase|ph)"
+    f"|{_SEQUENCE}|l[123](?: l[123]| n)?|neutral"
 )
-_PHASE = f"{_NAMED_PHASE}|[abcry] [ng]|[pnz]s|r(?!ms)|[abcnystpz]|\\d+"
-_BEFORE = f"(?:(?P<before>{_NAMED_PHASE}|^[abc](?=_)) )?"
+_PHASE = f"{_NAMED_PHASE}|{_PAIR}|red|yellow|blue|[abcry] [ng]|[pnz]s|r(?!ms)|[abcnystpz]|\\d+"
+_BEFORE = f"(?:(?P<before>{_NAMED_PHASE}|^[abc](?=_volt|_curr)) )?"
 # SEL relays end a phasor's name with its terminal's letter and PM: V1LPM, IAWPM.
 _PHASE_WITHIN = f"(?: phasor)?(?: (?P<within>{_PHASE})(?: phasor| [a-z]?pm)?)?"
 _PHASE_AFTER = f"(?: (?P<after>{_PHASE}))?"

@@ -70,10 +70,9 @@ class Batches:
         self._spreaders: dict[int, Spreader] = {}
 
     def __iter__(self) -> Iterator[Batch]:
-        rounding, last = self._cadence.rounding, None
+        rounding = self._cadence.rounding
         strays = Strays(rounding.resolution_ns if rounding else 0)
         for rows, progress in self._read():
-            last = rows[:0]
             yield from self._pivoted(self._spread(strays.sound(rows)), progress)
         if judged := strays.judged():
             late, wild = judged
@@ -83,8 +82,8 @@ class Batches:
                 self._wild.add(len(late), "")
             else:
                 yield from self._pivoted(late, 1.0)
-        for spreader in self._spreaders.values() if last is not None else ():
-            yield from self._pivoted(self._spread_by(spreader, last, is_last=True), 1.0)
+        for spreader in self._spreaders.values():
+            yield from self._pivoted(self._spread_by(spreader, None), 1.0)
         self._report()
 
     def _read(self) -> Iterator[tuple[Rows, float]]:
@@ -178,12 +177,12 @@ class Batches:
         for own in by_series(rows.series):
             new = Spreader(rounding, self._cadence.rate)
             spreader = self._spreaders.setdefault(int(rows.series[own[0]]), new)
-            spread.append(self._spread_by(spreader, rows[own], is_last=False))
+            spread.append(self._spread_by(spreader, rows[own]))
         return Rows.joined(spread)
 
-    def _spread_by(self, spreader: Spreader, rows: Rows, is_last: bool) -> Rows:
+    def _spread_by(self, spreader: Spreader, rows: Rows | None) -> Rows:
         try:
-            return spreader.spread(rows, is_last=is_last)
+            return spreader.spread(rows)
         except StampError as error:
             raise InputError(f"In {self._scanner.table.name}, {error}.") from error
 
@@ -202,10 +201,10 @@ class Batches:
             yield from self._pivoted(rows[is_early], progress)
             yield from self._pivoted(rows[~is_early], progress)
             return
-        # Of rows for one series and time, one gets the cell. The rest follow, to be compared.
-        owner = np.full((len(series), len(ns)), -1)
-        owner[which[::-1], when[::-1]] = np.arange(len(rows))[::-1]
-        values = np.where(owner >= 0, rows.values[:, owner], np.float32(np.nan))
+        # Of rows for one series and time, the first gets the cell. The rest follow, to be compared.
+        owner = np.full((len(series), len(ns)), len(rows))
+        np.minimum.at(owner.reshape(-1), which * len(ns) + when, np.arange(len(rows)))
+        values = np.pad(rows.values, ((0, 0), (0, 1)), constant_values=np.nan)[:, owner]
         yield self._batch(series.tolist(), ns, values.swapaxes(0, 1).reshape(-1, len(ns)), progress)
         again = rows[owner[which, when] != np.arange(len(rows))]
         for own in by_series(again.series):

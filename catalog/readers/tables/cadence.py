@@ -18,6 +18,8 @@ from catalog.recording import NS_PER_SECOND
 _SURVEYED_PIECES = 8
 #: Enough rows for a few stamps of whole minutes at the highest rate.
 _COARSE_ROWS = 60_000
+#: The first pieces are read on until they hold this many stamps.
+_OPENING_STAMPS = 200
 #: Fewer rows than this share under the stamp before are stray duplicates.
 _REPEATING = 0.05
 #: --rate may differ from what the stamps show by this share, as a free-running clock does.
@@ -39,7 +41,7 @@ class Cadence:
 class _Survey:
     """Stamps of each piece's fullest series: `spread` over it, and `runs` from its start."""
 
-    spread: list[NDArray[np.int64]]
+    spread: list[rate.Sample]
     runs: list[NDArray[np.int64]]
     #: About how many rows that series has in the whole table.
     rows: float
@@ -56,19 +58,27 @@ def find(scanner: Scanner, options: ReadOptions) -> Cadence:
 
 
 def _survey(scanner: Scanner) -> _Survey:
-    spread, runs, rows, share, before, due = [], [], 0, 0.0, 0.0, 0.0
+    spread: list[rate.Sample] = []
+    runs: list[NDArray[np.int64]] = []
+    rows, share, before, due = 0, 0.0, 0.0, 0.0
     for piece in scanner.pieces(with_values=False):
-        if piece.progress >= min(due, 1) or len(runs) < 2:
+        is_opening = len(runs) == 1 and _is_too_short(runs[0])
+        if is_opening or piece.progress >= min(due, 1):
             scanned = scanner.scan(piece)
             if scanned.stamps and len(ns := scanned.stamps.ns):
                 if scanner.layout.keys:
                     ns = ns[scanned.series == np.bincount(scanned.series).argmax()]
-                spread.append(rate.stretches(ns))
-                runs.append(ns[:_COARSE_ROWS].copy())
+                spread.append(rate.sample(ns))
+                run = np.concatenate([runs.pop(), ns]) if is_opening else ns
+                runs.append(run[:_COARSE_ROWS].copy())
                 rows, share = rows + len(ns), share + piece.progress - before
-            due = piece.progress + 1 / _SURVEYED_PIECES
+                due = piece.progress + 1 / _SURVEYED_PIECES
         before = piece.progress
     return _Survey(spread, runs, rows / max(share, 1e-9))
+
+
+def _is_too_short(run: NDArray[np.int64]) -> bool:
+    return len(run) < _COARSE_ROWS and int(np.count_nonzero(np.diff(run))) < _OPENING_STAMPS
 
 
 def _repeats_differ(scanner: Scanner) -> bool:
@@ -84,7 +94,7 @@ def _repeats_differ(scanner: Scanner) -> bool:
         same = shared & rows.repeats()[1:]
         if (shared & ~same).any():
             return True
-        if (alike := alike + np.count_nonzero(same)) > _COARSE_ROWS:
+        if (alike := alike + int(same.sum())) > _COARSE_ROWS:
             break
     return False
 
@@ -116,8 +126,9 @@ def _of_shared_stamps(name: str, survey: _Survey, options: ReadOptions) -> Caden
 
 def _of_own_stamps(name: str, survey: _Survey, options: ReadOptions) -> Fraction:
     found = rate.estimate(survey.spread)
+    span_ns = int(np.ptp(np.concatenate([sample.stretches for sample in survey.spread])))
     if found is None:
-        is_one_stamp = len(np.unique(np.concatenate(survey.spread))) == 1
+        is_one_stamp = span_ns == 0
         if given := options.rate or (options.source_rate if is_one_stamp else None):
             return given
         raise NoRateError(
@@ -129,7 +140,6 @@ def _of_own_stamps(name: str, survey: _Survey, options: ReadOptions) -> Fraction
         if abs(found.rate / options.rate - 1) > max(_SAME_RATE, found.error) and not is_sparse:
             raise _other_rate(name, found.rate, options.rate)
         return options.rate
-    span_ns = max(ns[-1] for ns in survey.spread) - min(ns[0] for ns in survey.spread)
     frames = min(survey.rows, found.rate * span_ns / NS_PER_SECOND + 1)
     return found.exact(frames, options.source_rate)
 

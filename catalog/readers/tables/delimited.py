@@ -62,13 +62,13 @@ def _separator(lines: Sequence[str]) -> str:
     """The one that cuts the most lines into equally many cells, and those into values."""
     if lines and (declared := re.fullmatch(r'(?i)"?sep=([\t;|,])"?[\t;|,]*', lines[0])):
         return declared[1]
-    filled = [line for line in lines if line.strip(" \t;|,")]
+    unquoted = re.sub(r'"[^"]{0,2000}"', lambda cell: _masked(cell[0]), "\n".join(lines))
+    filled = [line for line in unquoted.split("\n") if line.strip(" \t;|,")]
     return max(_SEPARATORS, key=partial(_fitness, filled)) if filled else ","
 
 
 def _fitness(lines: Sequence[str], separator: str) -> float:
-    rows = [re.sub(r'"[^"]*"', lambda cell: _masked(cell[0]), line) for line in lines]
-    cut = [row.split(separator.strip(" ") or None) for row in rows]
+    cut = [row.split(separator.strip(" ") or None) for row in lines]
     width = Counter(map(len, cut[len(cut) // 2 :])).most_common(1)[0][0]
     if width == 1 and separator != _NONE:
         return 0
@@ -161,7 +161,7 @@ class _Body:
         needed = max(wanted.numbers, default=-1) + 1
         lines, rows = [], []
         for line, row in _split(str(self.path), text, self.separator, first_line):
-            if len(row) < min(self.named, 2) or (len(row) < self.named and self._is_remark(row)):
+            if len(row) < self.named and self._is_remark(row, wanted):
                 if wanted.numbers and row[:1] not in ([], [""]) and len(self.notes) < 5:
                     self._note(f"Line {line} is not a row of the table, and was left out.")
                 continue
@@ -188,8 +188,12 @@ class _Body:
             raise InputError(f"{self.path}, line {line} opens a quote that never closes.")
 
     @staticmethod
-    def _is_remark(row: list[str]) -> bool:
-        return kind_of(row[0]) in (Content.TEXT, Content.EMPTY) and not any(row[2:])
+    def _is_remark(row: list[str], wanted: Wanted) -> bool:
+        """Whether a short row is empty, a comment or a footer."""
+        is_text = not row or kind_of(row[0]) in (Content.TEXT, Content.EMPTY)
+        if wanted.is_typed_by_hand:
+            return is_text and len(row) < 2
+        return len(row) < 2 or (is_text and not any(row[2:]))
 
     def _note(self, note: str) -> None:
         if note not in self.notes:

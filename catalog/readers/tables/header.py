@@ -13,6 +13,7 @@ Row = Sequence[str]
 MOST_HEADER_ROWS = 4
 #: Rows are told apart by this many of their cells, however wide the table.
 _TELLING_COLUMNS = 40
+_TIME = re.compile(r"(?i)time|date|^t$|utc|zeit|datum|onset|start|yy|hh")
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ def find(rows: Sequence[Row]) -> Top:
     if first is None:
         widest = max(map(_filled, rows), default=0)
         first = next((at + 1 for at, row in enumerate(rows) if 2 * _filled(row) > widest), 0)
+    while first > 1 and _lacks_only_its_time(rows[first - 1], rows[: first - 1], contents):
+        first -= 1
     above = [[tidied(cell) for cell in row] for row in rows[:first]]
     header = _header_rows(above, max(map(_filled, body), default=0))
     if header and len(header[-1]) == width - 1 and contents[1:2] == [Content.STAMP]:
@@ -88,6 +91,23 @@ def _is_values(row: Row, contents: Sequence[Content]) -> bool:
     return (expected is found and not (agreeing == 1 and words > 1)) or is_missing
 
 
+def _lacks_only_its_time(row: Row, above: Sequence[Row], contents: Sequence[Content]) -> bool:
+    """A first row of values with a bad stamp must not be taken for one more header row."""
+    if _filled(row) < 1 or 2 * _filled(above[-1]) <= len(row):
+        return False
+    cells = [cell for kind, cell in zip(contents, row, strict=False) if kind is Content.NUMBER]
+    if len(cells) > (Content.STAMP not in contents):
+        words = sum(kind_of(cell) is Content.TEXT for cell in cells)
+        has_decimals = any(re.fullmatch(r"[-+]?\d+[.,]\d+", cell) for cell in cells)
+        return has_decimals and words <= (Content.STAMP not in contents)
+    times = [at for at, kind in enumerate(contents[: len(row)]) if kind is Content.STAMP]
+    return any(
+        not _TIME.search(row[at])
+        and any(_TIME.search("".join(own[at : at + 1])) for own in above[-4:])
+        for at in times
+    ) and not any(cell.startswith(("(", "[")) for cell in row)
+
+
 def _header_rows(above: list[list[str]], width: int) -> list[list[str]]:
     """The rows just above the values that are not titles or details of the export."""
     while above and (not any(above[-1]) or _is_rule(above[-1])):
@@ -128,7 +148,7 @@ def _by_column(header: list[list[str]], width: int) -> list[list[str]]:
             is_named_below = any(rows[lower][place] for lower in names if lower > at)
             if not row[place] and is_named_below:
                 row[place] = row[place - 1]
-        if not row[1] and rows[names[-1]][0] and not re.search("(?i)time|date|^t$", row[0]):
+        if not row[1] and rows[names[-1]][0] and not _TIME.search(row[0]):
             row[:] = _filled_from_first(row)
     return [[row[place] for row in rows] for place in range(width)]
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from catalog.readers.naming import Meaning, understand
 from catalog.readers.tables.cells import Content
@@ -49,9 +50,14 @@ class Layout:
         """What a map file calls the use of a column that is not a channel."""
         if self.time and column in self.time.used:
             return "time" if column in self.time.main else "fraction"
-        roles = {**dict.fromkeys(self.pmus, "pmu"), **dict.fromkeys(self.tags, "tag")}
-        roles |= dict.fromkeys(self.values, "value")
-        return {**roles, self.unit: "unit", self.quality: "quality"}.get(column, "ignored")
+        return self._roles.get(column, "ignored")
+
+    @cached_property
+    def _roles(self) -> dict[int | None, str]:
+        roles: dict[int | None, str] = {self.unit: "unit", self.quality: "quality"}
+        for role, columns in (("pmu", self.pmus), ("tag", self.tags), ("value", self.values)):
+            roles.update((column, role) for column in columns)
+        return roles
 
 
 def find(

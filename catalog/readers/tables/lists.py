@@ -16,7 +16,7 @@ from catalog.readers.tables.table import Table, Wanted
 
 def all_rows(table: Table, columns: Sequence[int]) -> pl.DataFrame | None:
     pieces, count = [], 0
-    for piece in table.pieces(Wanted(columns)):
+    for piece in table.pieces(Wanted(columns, is_typed_by_hand=True)):
         pieces.append(piece.rows())
         if (count := count + pieces[-1].height) > MOST_LOG_ROWS:
             raise InputError(

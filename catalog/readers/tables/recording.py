@@ -78,7 +78,7 @@ def _scanner(table: Table, options: ReadOptions, mapped: ColumnMap) -> tuple[Sca
     statuses |= {c for c in found.values if c in entries and entries[c].unit == "status"}
     statuses |= {found.quality} if found.quality is not None else set()
     units = {column: entry.unit for column, entry in entries.items()}
-    read_time = time and clock.set_up(table, time, options, units, is_log=False)
+    read_time = clock.set_up(table, time, options, units, is_log=False) if time else None
     style = numbers.style_of(table, found.values, options.decimal)
     has_signals = any(meanings[c].kind == "signal" for c in found.values) or bool(found.tags)
     scanner = Scanner(table, found, read_time, style, frozenset(statuses))

@@ -41,7 +41,7 @@ class Guess:
     @cached_property
     def live(self) -> NDArray[np.float64]:
         """Without dropouts, which are zero or missing."""
-        return self.sample[np.isfinite(self.sample) & (self.sample != 0)]
+        return np.extract(np.isfinite(self.sample) & (self.sample != 0), self.sample)
 
     @cached_property
     def size(self) -> float:

@@ -29,6 +29,8 @@ class Wanted:
     #: The reader expects to stop after a few thousand rows.
     is_glance: bool = False
     decimal: str = "."
+    #: People leave off the empty cells at the end of a row that they type.
+    is_typed_by_hand: bool = False
 
     @property
     def names(self) -> list[str]:

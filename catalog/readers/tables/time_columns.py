@@ -84,7 +84,7 @@ def sample_numbers(table: Table, column: int) -> NDArray[np.float64]:
     """Roughly, and without the cells that hold none."""
     cells = pl.Series(table.sample[column], dtype=pl.String).str.replace(",", ".", literal=True)
     numbers = cells.cast(pl.Float64, strict=False).to_numpy()
-    return numbers[np.isfinite(numbers)]
+    return np.extract(np.isfinite(numbers), numbers)
 
 
 def _seconds(table: Table, column: int) -> list[str]:
@@ -120,7 +120,7 @@ def _best(table: Table, candidates: list[int]) -> tuple[int, ...]:
     """The absolute before the relative, the finer before the coarser, and UTC before local."""
     kinds = {column: _kind(table, column) for column in candidates}
     dates = [column for column in candidates if kinds[column] == "date"]
-    choices = [(column,) for column in candidates]
+    choices: list[tuple[int, ...]] = [(column,) for column in candidates]
     for column in candidates:
         if dates and kinds[column] == "clock":
             choices.append((min(dates, key=lambda date: abs(date + 0.5 - column)), column))

@@ -45,7 +45,11 @@ def rate_of(samples: Sequence[NDArray[np.int64]], resolution_ns: int) -> Fractio
     stamps = min(len(inner), max(1, NS_PER_SECOND // resolution_ns))
     rows = np.convolve(inner, np.ones(stamps, np.int64), mode="valid")
     seconds = stamps * resolution_ns / NS_PER_SECOND
-    rate = float(np.median(rows)) / seconds
+    # Gaps are commoner than duplicates, so the fuller seconds are believed.
+    count = int(np.quantile(rows, 0.75, method="nearest"))
+    rate = count / seconds
+    if seconds >= 1 and rate % 1 == 0 and np.mean(rows == count) > 0.5 and len(rows) > 2:
+        return Fraction(round(rate))
     usual = min(USUAL_RATES, key=lambda candidate: abs(candidate - rate))
     return Fraction(usual if abs(usual - rate) <= max(1 / seconds, 0.03 * rate) else round(rate))
 
@@ -59,10 +63,10 @@ def rounding_of(first_ns: NDArray[np.int64], resolution_ns: int, rate: Fraction)
     """
     ns = np.sort(first_ns)
     cut, nearest = Rounding(resolution_ns, False), Rounding(resolution_ns, True)
-    misfits = [np.count_nonzero(np.not_equal(*_bounds(ns, r, rate))) for r in (cut, nearest)]
-    if abs(misfits[0] - misfits[1]) > len(ns) / 4 + 2 * _rows_a_stamp(resolution_ns, rate):
+    opening, share = int((ns == ns[0]).sum()), resolution_ns * rate / NS_PER_SECOND
+    misfits = [np.mean(np.greater(*_bounds(ns, r, rate, ties=r.nearest))) for r in (cut, nearest)]
+    if share.denominator > 1 and abs(misfits[0] - misfits[1]) > 0.25:
         return cut if misfits[0] < misfits[1] else nearest
-    opening, share = np.count_nonzero(ns == ns[0]), resolution_ns * rate / NS_PER_SECOND
     if ns[0] % NS_PER_SECOND == 0 and opening >= share:
         return cut
     if ns[0] % NS_PER_SECOND == 0 and 0 <= opening - share / 2 <= 1:
@@ -70,28 +74,24 @@ def rounding_of(first_ns: NDArray[np.int64], resolution_ns: int, rate: Fraction)
     return nearest if resolution_ns < NS_PER_SECOND else cut
 
 
-def _rows_a_stamp(resolution_ns: int, rate: Fraction) -> int:
-    return -(-resolution_ns * rate // NS_PER_SECOND)
-
-
 def _frames_under(
-    ns: NDArray[np.int64], rounding: Rounding, rate: Fraction
+    ns: NDArray[np.int64], rounding: Rounding, rate: Fraction, *, ties: bool = False
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The first and the last frame that could have been given each stamp."""
+    """The first and the last frame of each stamp. With `ties`, a half may have rounded down."""
     grid = FrameGrid(rate)
     base = grid.frame_at_ns(int(ns[0]))
     start = ns - grid.time_ns(base) - rounding.nearest * (rounding.resolution_ns // 2)
-    stop = start + rounding.resolution_ns + (_EDGE_NS if rounding.nearest else -_EDGE_NS)
+    stop = start + rounding.resolution_ns + (_EDGE_NS if ties else -_EDGE_NS)
     per_ns = float(rate) / NS_PER_SECOND
     first, last = np.ceil((start - _EDGE_NS) * per_ns), np.floor(stop * per_ns)
     return base + first.astype(np.int64), base + last.astype(np.int64)
 
 
 def _bounds(
-    ns: NDArray[np.int64], rounding: Rounding, rate: Fraction
+    ns: NDArray[np.int64], rounding: Rounding, rate: Fraction, *, ties: bool = False
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """The earliest and the latest frame of each row, given that no two rows share a frame."""
-    first, last = _frames_under(ns, rounding, rate)
+    first, last = _frames_under(ns, rounding, rate, ties=ties)
     row = np.arange(len(ns))
     earliest = row + np.maximum.accumulate(first - row)
     return earliest, row + np.minimum.accumulate((last - row)[::-1])[::-1]
@@ -106,11 +106,9 @@ class Spreader:
         self._already_given = 0
         self.unplaced = 0
 
-    def spread(self, new: Rows, *, is_last: bool = False) -> Rows:
-        """The rows that enough later rows have been seen for, with their true times."""
-        rows = Rows.joined([*self._held, new])
-        if not len(rows):
-            return rows
+    def spread(self, new: Rows | None) -> Rows:
+        """The rows that enough later rows were seen for, at their true times. None ends it."""
+        rows = Rows.joined(self._held if new is None else [*self._held, new])
         if (np.diff(rows.ns) < 0).any():
             raise StampError(
                 "rows that share a stamp must be in order of time, and these are not. If they are "
@@ -120,7 +118,7 @@ class Spreader:
         starts = np.flatnonzero(np.diff(rows.ns, prepend=rows.ns[0] - 1))
         frames, is_known = self._frames(rows.ns, starts)
         begin = self._already_given
-        end = len(rows) if is_last else max(begin, starts[max(len(starts) - _CONTEXT, 0)])
+        end = len(rows) if new is None else max(begin, starts[max(len(starts) - _CONTEXT, 0)])
         keep_from = starts[max(len(starts) - 2 * _CONTEXT, 0)]
         self._held, self._already_given = [rows[keep_from:]], end - keep_from
         after_first = (frames - frames[0]) * (NS_PER_SECOND / float(self._rate))
@@ -130,7 +128,9 @@ class Spreader:
 
     def _without_duplicates(self, rows: Rows) -> Rows:
         """A quiet signal repeats itself too, so rows go only from under an overfull stamp."""
-        first, last = _frames_under(rows.ns, self._rounding, self._rate)
+        first, last = _frames_under(
+            rows.ns, self._rounding, self._rate, ties=self._rounding.nearest
+        )
         _, which, counts = np.unique(rows.ns, return_inverse=True, return_counts=True)
         overfull = counts[which] > last - first + 1
         overfull[: self._already_given] = False
@@ -141,6 +141,10 @@ class Spreader:
     ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
         """Rows beside a gap lie against the rows on their other side."""
         earliest, latest = _bounds(ns, self._rounding, self._rate)
+        # Rounding to even, or of floats, sends some halves down.
+        has_ties = self._rounding.nearest and bool((earliest > latest).any())
+        if has_ties:
+            earliest, latest = _bounds(ns, self._rounding, self._rate, ties=True)
         if (earliest - latest > _LATE_FRAMES).any():
             raise StampError(
                 f"more rows share a stamp than {float(self._rate):g} frames a second allow. Give "
@@ -155,5 +159,6 @@ class Spreader:
         precedes_fixed = is_followed & np.roll(is_fixed, -1)
         is_late = (precedes_fixed & ~follows_fixed) | (is_followed & ~follows)
         is_early = (follows_fixed & ~precedes_fixed) | (follows & ~is_followed) | (len(starts) == 1)
+        is_late |= has_ties & (np.arange(len(starts)) < is_fixed.argmax())
         frames = np.where((is_late & ~is_fixed).repeat(counts), latest, earliest)
-        return frames, (is_late | is_early).repeat(counts) | (earliest >= latest)
+        return frames, (is_late | is_early).repeat(counts) | (latest - earliest <= has_ties)

@@ -17,7 +17,7 @@ OFF_ROUND = 5e-5
 #: ...and so has one that drifts further than this many frames from it within the file.
 DRIFT_FRAMES = 0.25
 #: Stamps keep to a rate when their phases agree this well (1 is exactly; a third of a frame of
-#: even jitter gives 0.41; times at random give about 0.2)...
+#: even jitter gives 0.41; times at random give 0)...
 _COHERENT = 0.4
 #: ...and no more than this share of them would fall on the frame before.
 _CROWDED = 0.05
@@ -53,21 +53,34 @@ class Estimate:
         return next(within, Fraction(round(self.rate * 10**9), 10**9))
 
 
-def stretches(ns: NDArray[np.int64]) -> NDArray[np.int64]:
-    """As many of some stamps as `estimate` needs: a few runs, from the first to the last."""
-    stamps = ns if (np.diff(ns) > 0).all() else np.unique(ns)
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """`stretches` of neighbouring stamps show the period; `scattered` ones show slow drift."""
+
+    stretches: NDArray[np.int64]
+    scattered: NDArray[np.int64]
+
+
+def sample(ns: NDArray[np.int64]) -> Sample:
+    """As many of some stamps as `estimate` needs."""
+    stamps = _distinct([ns])
     if len(stamps) <= _STRETCHES * _STRETCH_ROWS:
-        return stamps
+        return Sample(stamps, stamps[:0])
     starts = np.linspace(0, len(stamps) - _STRETCH_ROWS, _STRETCHES).astype(np.int64)
-    return stamps[(starts[:, None] + np.arange(_STRETCH_ROWS)).ravel()]
+    # Steps of the golden ratio keep clear of every pattern in the stamps' rounding.
+    places = np.arange(_STRETCHES * _STRETCH_ROWS) * (math.sqrt(5) - 1) / 2 % 1 * len(stamps)
+    stretches = stamps[(starts[:, None] + np.arange(_STRETCH_ROWS)).ravel()]
+    return Sample(stretches, stamps[places.astype(np.int64)])
 
 
-def estimate(samples: Sequence[NDArray[np.int64]]) -> Estimate | None:
+def estimate(samples: Sequence[Sample]) -> Estimate | None:
     """None when there are not two stamps, or when they keep to no rate."""
-    stamps = np.unique(np.concatenate(samples))
+    stamps = _distinct([one.stretches for one in samples])
     if len(stamps) < 2:
         return None
-    seconds = (stamps - stamps[len(stamps) // 2]) / NS_PER_SECOND
+    middle = stamps[len(stamps) // 2]
+    seconds = (stamps - middle) / NS_PER_SECOND
+    everywhere = (_distinct([stamps, *(one.scattered for one in samples)]) - middle) / NS_PER_SECOND
     steps = np.diff(seconds)
     # The usual step is the frame period, unless half of the frames are missing.
     for share in (0.5, 0.1):
@@ -77,10 +90,16 @@ def estimate(samples: Sequence[NDArray[np.int64]]) -> Estimate | None:
             continue
         blur = min(_resolution_s(stamps), usual / 2) + 2 * single.std()
         rough = Estimate(1 / single.mean(), blur / single.sum())
-        found = _refined(seconds, rough, blur)
+        found = _refined(everywhere, rough, blur)
         if _keeps_to(seconds, found.rate):
             return found
     return None
+
+
+def _distinct(parts: list[NDArray[np.int64]]) -> NDArray[np.int64]:
+    """As `np.unique`, but quick on stamps that are mostly in order already."""
+    ns = np.sort(np.concatenate(parts), kind="stable")
+    return ns[np.diff(ns, prepend=ns[0] - 1) > 0]
 
 
 def _resolution_s(stamps: NDArray[np.int64]) -> float:
@@ -93,11 +112,11 @@ def _blocks(
     seconds: NDArray[np.float64], rate: float, frames: int
 ) -> tuple[NDArray[np.float64], NDArray[np.complex128], NDArray[np.int64]]:
     """For each block of so many frames: its mean time, its stamps' mean phasor, and their count."""
-    number = np.floor((seconds * rate + 0.5) / frames)
+    number = np.floor((seconds * rate + 0.5) / frames + 0.5)
     starts = np.flatnonzero(np.diff(number, prepend=number[0] - 1))
     counts = np.diff(starts, append=len(seconds))
     phasors = np.add.reduceat(np.exp(2j * np.pi * rate * seconds), starts) / counts
-    return np.add.reduceat(seconds, starts) / counts, phasors, counts
+    return np.add.reduceat(seconds, starts) / counts, phasors.astype(np.complex128), counts
 
 
 def _refined(seconds: NDArray[np.float64], found: Estimate, blur_s: float) -> Estimate:
@@ -107,13 +126,13 @@ def _refined(seconds: NDArray[np.float64], found: Estimate, blur_s: float) -> Es
         times, phasors, counts = _blocks(seconds, found.rate, frames)
         apart = np.diff(times)
         usable = (apart <= reach_s) & (np.minimum(counts[1:], counts[:-1]) > 1)
+        frames *= 2
         if usable.sum() < _ENOUGH_PAIRS:
-            break
+            continue
         turns = np.angle(phasors[1:] * phasors[:-1].conj())[usable] / (2 * np.pi)
         drift, scatter = _robust_mean(turns / apart[usable], apart[usable])
         error = max(4 * scatter / found.rate, blur_s / apart[usable].sum())
         found = Estimate(found.rate - drift, error)
-        frames *= 2
         # Blocks can be compared while the rate's error is under a quarter of a frame between them.
         reach_s = max(2 * frames, 0.25 / max(error, 1e-12)) / found.rate
     return found
@@ -130,8 +149,9 @@ def _robust_mean(values: NDArray[np.float64], spans: NDArray[np.float64]) -> tup
 
 def _keeps_to(seconds: NDArray[np.float64], rate: float) -> bool:
     _, phasors, counts = _blocks(seconds, rate, 32)
-    shared = counts > 1
+    pairs = (counts * (counts - 1)).sum()
     is_crowded = np.mean(np.diff(seconds) * rate < 0.45) > _CROWDED
-    if is_crowded or 2 * counts[shared].sum() < len(seconds):
+    if is_crowded or pairs < len(seconds):
         return False
-    return bool(np.average(np.abs(phasors[shared]), weights=counts[shared]) >= _COHERENT)
+    # Each stamp agrees with itself, which must not count.
+    return bool((np.abs(phasors * counts) ** 2 - counts).sum() / pairs >= _COHERENT**2)

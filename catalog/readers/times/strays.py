@@ -68,7 +68,7 @@ class Strays:
         lows, highs = stamps[starts], stamps[starts + counts - 1]
         is_brief = (highs - lows <= BRIEF_NS) & (counts <= BRIEF_SHARE * len(stamps))
         small = ((counts <= FEW_STAMPS) | is_brief) & (counts < counts.max())
-        suspect = small.repeat(counts)[which]
+        suspect: NDArray[np.bool_] = small.repeat(counts)[which]
         is_full = sum(held.values.size for held in self._suspects) > _HELD_VALUES
         if is_full or counts[small].sum() > MOST_STRAYS * len(stamps):
             self._stretches.append((int(stamps[0]), int(stamps[-1])))

@@ -152,7 +152,8 @@ def _since_midnight_ns(clock: re.Match[str], half: str | None) -> int:
 
 
 def _offset(text: str, day: date, zone: tzinfo) -> timedelta:
-    named = fixed_zone(text) or fixed_zone(text.split()[0])
+    # An offset may be followed by its zone's name: "+0100 CET", "-05:00[America/Chicago]".
+    named = fixed_zone(re.sub(r"(?<=\d)( [A-Z]{3,4}|\[[\w/]+\])$", "", text))
     if named is None and re.fullmatch(r"\w+/[\w/]+", text):
         raise StampError(f"names its zone. Remove {text} from the times and give it as --timezone")
     if named:
