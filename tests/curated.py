@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from sqlalchemy import text
+from sqlalchemy import insert, text
 from sqlalchemy.orm import Session
 
 from catalog import signatures
@@ -21,11 +21,19 @@ from workers.methods.noise import noise
 RATE = 60
 #: Far enough apart for a simulated step to ease back.
 APART_S = 32
+VOLTAGE = ("voltage_magnitude",)
+_UNREMARKABLE = {
+    "detectors": ["transient"],
+    "confidence": 1,
+    "severity": 1,
+    "location": [],
+    "location_scores": [],
+}
 
 
-def cut(signals: Recording, onset: int) -> Signature:
-    window = signals.between(onset - signals.frames(1), onset + signals.frames(5))
-    return Signature(window, onset, noise(signals.values))
+def cut(signals: Recording, onsets: Sequence[int]) -> list[Signature]:
+    before, after, ambient = signals.frames(1), signals.frames(5), noise(signals.values)
+    return [Signature(signals.between(at - before, at + after), at, ambient) for at in onsets]
 
 
 @cache
@@ -33,13 +41,13 @@ def example(kind: str, seed: int = 0, size: float = 1.0, rate: int = RATE) -> Si
     """One event of a kind that the feeder simulator knows."""
     planned = [Disturbance(kind, 6.0, size=size)]
     simulated = feeder.simulate(14, feeder.Feeder(rate=rate), planned, seed=seed)
-    return cut(analysis.prepare(simulated.recording).signals, simulated.onsets[0])
+    return cut(analysis.prepare(simulated.recording).signals, simulated.onsets)[0]
 
 
 class Curated:
-    def __init__(self, db: Session, name: str = "feeder") -> None:
+    def __init__(self, db: Session, name: str = "feeder", rate: int = RATE) -> None:
         self.db = db
-        self.source = Source(name=name, rate_numerator=RATE, rate_denominator=1, phase_ns=0)
+        self.source = Source(name=name, rate_numerator=rate, rate_denominator=1, phase_ns=0)
         db.add(self.source)
         db.flush()
         self._stored = 0
@@ -48,27 +56,24 @@ class Curated:
         """When the event that is added at this position begins."""
         return (1_767_225_600 + APART_S * position) * 10**9
 
-    def store(self, signature: Signature, features: Sequence[str] = ("voltage_magnitude",)) -> int:
-        grid = self.source.grid
-        onset = grid.frame_at_ns(self.time_ns(self._stored))
-        self._stored += 1
-        event = Event(
-            source_id=self.source.source_id,
-            onset_frame=onset,
-            stop_frame=onset + RATE,
-            onset=grid.time(onset),
-            ended=grid.time(onset + RATE),
-            detectors=["transient"],
-            features=list(features),
-            confidence=1,
-            severity=1,
-            location=[],
-            location_scores=[],
-        )
-        self.db.add(event)
-        self.db.flush()
-        self._keep(event.event_id, signature)
-        return event.event_id
+    def store_bare(self, count: int, features: Sequence[str] = VOLTAGE) -> list[int]:
+        """Add events that have no signature."""
+        grid, first = self.source.grid, self._stored
+        self._stored += count
+        onsets = [grid.frame_at_ns(self.time_ns(n)) for n in range(first, self._stored)]
+        same = {"source_id": self.source.source_id, "features": list(features), **_UNREMARKABLE}
+        rows = [
+            same
+            | {"onset_frame": at, "stop_frame": at + 1}
+            | {"onset": grid.time(at), "ended": grid.time(at + 1)}
+            for at in onsets
+        ]
+        return sorted(self.db.scalars(insert(Event).returning(Event.event_id), rows))
+
+    def store(self, signature: Signature, features: Sequence[str] = VOLTAGE) -> int:
+        [event_id] = self.store_bare(1, features)
+        self._keep(event_id, signature)
+        return event_id
 
     def add(self, kind: str, count: int = 1, size: float = 1.0) -> list[int]:
         """Add events, and cluster and label them as `analyze` does."""

@@ -47,26 +47,24 @@ def follow(moves: Sequence[Move], names: Mapping[int, object]) -> Succession:
     person saw when naming it. Of several with one heir, a named one continues, then the largest.
     """
     vouched = Counter((move.former, move.new) for move in moves if move.vouched)
-    flows = Counter((move.former, move.new) for move in moves)
-    heirs: dict[int, int] = {}
-    for former, new in sorted(flows, key=lambda pair: (-vouched[pair], -flows[pair], pair)):
-        heirs.setdefault(former, new)
-    claims = sorted(
-        heirs.items(), key=lambda p: (p[0] not in names, not vouched[p], -flows[p], p[0])
-    )
+    heirs = _heirs(moves, vouched, names)
     continues: dict[int, int] = {}
-    for former, new in claims:
+    for former, new in heirs.items():
         continues.setdefault(new, former)
     taken = {new: names.get(former) for new, former in continues.items()}
-    inherits = _inheritance(moves, vouched, taken)
-    taken |= {new: names[former] for new, former in inherits.items()}
+    sizes, inherits = Counter(move.new for move in moves), {}
+    for (former, new), count in vouched.most_common():
+        if taken.get(new) is None:
+            taken[new] = names[former]
+            if 2 * count > sizes[new]:
+                inherits[new] = former
 
     def clashes(former: int, new: int) -> bool:
         return former in names and taken.get(new) not in (None, names[former])
 
     homes = dict(heirs)
     spare = max((move.new for move in moves), default=0) + 1
-    for number, (former, _) in enumerate((p for p in claims if clashes(*p)), spare):
+    for number, (former, _) in enumerate((p for p in heirs.items() if clashes(*p)), spare):
         homes[former] = number
         continues[number] = former
     labels = [
@@ -80,15 +78,19 @@ def follow(moves: Sequence[Move], names: Mapping[int, object]) -> Succession:
     return Succession(labels, continues, inherits, _changes(moves, labels, continues))
 
 
-def _inheritance(
-    moves: Sequence[Move], vouched: Counter[tuple[int, int]], taken: Mapping[int, object]
+def _heirs(
+    moves: Sequence[Move], vouched: Counter[tuple[int, int]], names: Mapping[int, object]
 ) -> dict[int, int]:
-    sizes = Counter(move.new for move in moves)
-    return {
-        new: former
-        for (former, new), count in vouched.items()
-        if taken.get(new) is None and 2 * count > sizes[new]
-    }
+    """Each former cluster's heir, with the strongest claim to continue first."""
+    flows = Counter((move.former, move.new) for move in moves)
+    heirs: dict[int, int] = {}
+    for former, new in sorted(flows, key=lambda pair: (-vouched[pair], -flows[pair], pair)):
+        heirs.setdefault(former, new)
+
+    def weakness(pair: tuple[int, int]) -> tuple[bool, bool, int, int]:
+        return pair[0] not in names, not vouched[pair], -flows[pair], pair[0]
+
+    return dict(sorted(heirs.items(), key=weakness))
 
 
 def _changes(

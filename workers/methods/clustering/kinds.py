@@ -14,7 +14,7 @@ from workers.methods.clustering.problem import Labels
 PROVING = 5
 #: Two clusters differ, however much they overlap, when their events lie `APART` on average and
 #: `CENTRES_APART` of that is not scatter. So wide a range of shapes may hold several kinds.
-APART, CENTRES_APART = 0.1, 0.05
+APART, CENTRES_APART = 0.12, 0.07
 #: They also differ when this close, if a gap parts them. Halving an even range of sizes or
 #: durations gives a silhouette of 0.63.
 CLOSE, GAP_SILHOUETTE = 0.015, 0.68

@@ -15,8 +15,6 @@ AGREEMENT = 0.9
 NEAR = 0.1
 #: The nearest example with another label must be this many times as far.
 CLEARANCE = 1.5
-#: The dictionary's answer is dropped when every example is this far: the event is a new kind.
-STRANGE = 0.5
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from workers.methods.clustering.shape import Shapes
 _JUDGES = 1000
 #: A cluster reaches this many times as far as nine in ten of its members lie, within limits.
 #: It takes `_SHOWING` members to show how far that is.
-REACH_FACTOR, LEAST_REACH, MOST_REACH, _SHOWING = 4.0, 0.06, 0.2, 8
+REACH_FACTOR, LEAST_REACH, MOST_REACH, _SHOWING = 4.0, 0.07, 0.15, 8
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,9 +47,12 @@ FINE_S, SPAN_S = 0.04, 4.0
 FEWEST_FRAMES = 4
 #: Drift grows as the root of time, so columns after this moment fade by as much. Frequency is
 #: spared, as its answer to an event takes seconds.
-FADE_S = 0.5
+FADE_S = 0.3
 #: Swings are brief beside steps, and would otherwise hardly count.
-SWING_WEIGHT = 2.0
+SWING_WEIGHT = 3.0
+#: For the same reason the common row's course, its distance from its mean over these first
+#: columns (about 0.6 s), counts twice. The mean itself stays, since it holds the sign of a step.
+_EARLY_COLUMNS = 12
 #: A quantity fades from the shape below these many standard deviations of noise and of wander.
 NOISE_SIGMAS, WANDER_SIGMAS = 3.0, 4.0
 #: Above them it counts by this power of its size, so that the largest does not drown the others.
@@ -187,7 +190,8 @@ def _summarise(moves: _Moves, mean: NDArray[np.float64], axis: _Axis) -> NDArray
     swing = mean @ (moves.after**2 @ axis.kernels) - power - floor
     spread = power - common**2 - floor * axis.noise_share
     swing, spread = np.sqrt(np.maximum([swing, spread], 0))
-    return np.stack([common, SWING_WEIGHT * swing, spread], axis=1)
+    course = common - common[:, :_EARLY_COLUMNS].mean(axis=1, keepdims=True)
+    return np.stack([common + course, SWING_WEIGHT * swing, spread], axis=1)
 
 
 def _weighted(rows: NDArray[np.float64], wander: NDArray[np.float64]) -> NDArray[np.float64]:
