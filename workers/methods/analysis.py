@@ -46,6 +46,8 @@ def prepare(raw: Recording) -> Prepared:
 
 def events_in(signals: Recording, models: Mapping[str, Model]) -> Findings:
     """Run each detector that has a model on prepared signals, and fuse what they find."""
+    if not signals.channels:
+        return Findings((), (), dict.fromkeys(models, "no channel holds a known quantity"))
     found: list[Detection] = []
     skipped = {}
     for name, model in models.items():

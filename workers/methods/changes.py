@@ -31,6 +31,10 @@ _AFFECTED_SHARE, _PHASE_SHARE = 0.1, 0.4
 _TOWARDS = 4.0
 #: A change is over when it has stayed under this share of its peak, or in the noise, for a while.
 _SETTLED_SHARE, _SETTLED_S = 0.02, 1.0
+#: A bus that turns this many degrees against the grid moves some per cent of its lines' power.
+_MOVES_POWER_DEG = 0.5
+#: The share of a clock fault's score that may leak into the PMU's other channels.
+_LEAK_SHARE = 0.03
 #: The longest that a change is followed, in seconds.
 _FOLLOWED_S = 20.0
 
@@ -104,18 +108,24 @@ def affected(signals: Recording, change: Change) -> tuple[Channel, ...]:
 
 
 def is_clock_fault(signals: Recording, change: Change) -> bool:
-    """Whether frequency changed at a few PMUs, with no change in their currents or anywhere else.
+    """Whether a few PMUs' frequency ran away from the grid's, with no change in their currents.
 
-    A bus cannot run ahead of the grid without moving power, so it was the PMUs' clock.
+    A bus cannot turn against the grid without moving power, so it was those PMUs' clock.
     """
-    shown = np.flatnonzero(change.strengths >= max(SIGNIFICANT, change.peak / 3))
-    if change.peak < 2 * SIGNIFICANT or not set(shown) <= set(signals.rows(*FREQUENCIES)):
+    shown = np.flatnonzero(change.strengths >= max(_CLEARLY, _LEAK_SHARE * change.peak))
+    if len(shown) == 0 or not set(shown) <= set(signals.rows(*FREQUENCIES)):
         return False
     moved, with_frequency, with_flow = (
         {signals.channels[row].pmu for row in rows if change.strengths[row] > 0}
         for rows in (shown, signals.rows(*FREQUENCIES), signals.rows(*_FLOWS))
     )
-    return moved <= with_flow and 2 * len(moved) <= len(with_frequency)
+    if not moved <= with_flow or 2 * len(moved) > len(with_frequency):
+        return False
+    rows = [row for row in signals.rows(Quantity.FREQUENCY) if row in shown]
+    before = signals.between(change.onset - signals.frames(_SETTLED_S), change.onset).values[rows]
+    ahead = signals.between(change.onset, change.stop).values[rows] - row_medians(before)[:, None]
+    degrees = 360 * np.nancumsum(ahead, axis=1) / signals.rate
+    return bool(np.abs(degrees).max(initial=0) >= _MOVES_POWER_DEG)
 
 
 def _scales(gauge: Gauge, rows: list[int], lead: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -135,7 +145,7 @@ def _onset(
     needed = max(min(_CLEARLY, 0.8 * peak), _PRELUDE_SHARE * peak)
     seen = first + int(np.argmax(strongest[:, first:].max(axis=0) >= needed))
     if strongest[:FLEETING, seen].max() >= min(needed, SIGNIFICANT):
-        onset = _start_of_jump(series, seen, _PRELUDE_SHARE * peak)
+        onset = _start_of_jump(series, seen, _PRELUDE_SHARE * float(strongest[0, first:].max()))
     else:
         span = int(spans[np.argmax(strongest[:, seen] >= needed)])
         onset = _likeliest_start(series, seen, span)

@@ -9,6 +9,8 @@ event of their own only with corroboration.
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from catalog.findings import Detection
 from catalog.vocabulary import Channel
 from workers.methods.changes import SIGNIFICANT, Change, affected, examine, is_clock_fault
@@ -26,6 +28,8 @@ _TAIL_S = 1.5
 #: Seconds after an onset in which governors and regulators bring the grid back. What only the
 #: lesser evidence of corroborated detections shows in that time is the same event's recovery.
 _RECOVERY_S = 20.0
+#: Half a cycle of a slower oscillation, in Hz, lasts as long as a small frequency excursion.
+_SLOW_SWING_HZ = 0.4
 #: Detectors that must agree to make an event of what the transient test passed over.
 _AGREEING = 2
 
@@ -91,7 +95,7 @@ def _add_slow(gauge: Gauge, found: list[Happening], detection: Detection) -> Non
         each
         for each in found
         if each.onset - slack <= detection.onset <= max(each.onset + slack, _sudden_stop(each))
-    ]
+    ] or [each for each in found if not detection.oscillation and _swings_at(each, detection.onset)]
     if causes:
         cause = min(causes, key=lambda each: abs(each.onset - detection.onset))
         cause.detections.append(detection)
@@ -103,6 +107,34 @@ def _add_slow(gauge: Gauge, found: list[Happening], detection: Detection) -> Non
         cause.channels = detection.channels or cause.channels
         found.append(cause)
     cause.stop = max(cause.stop, detection.stop)
+    for each in [each for each in found if each is not cause and _ends(gauge, each, detection)]:
+        cause.detections += each.detections
+        found.remove(each)
+
+
+def _swings_at(happening: Happening, frame: int) -> bool:
+    """Whether it is then swinging so slowly that half a cycle looks like an excursion."""
+    return any(
+        d.oscillation and d.oscillation.frequency_hz < _SLOW_SWING_HZ and d.onset <= frame < d.stop
+        for d in happening.detections
+    )
+
+
+def _ends(gauge: Gauge, happening: Happening, swing: Detection) -> bool:
+    """Whether a sudden change is only an oscillation stopping: it stays within the swing."""
+    signals = gauge.signals
+    if not swing.oscillation or not happening.channels:
+        return False
+    reach = signals.frames(max(_SLACK_S, 2 / swing.oscillation.frequency_hz))
+    if abs(happening.onset - swing.stop) > reach:
+        return False
+    strongest = signals.take([signals.channels.index(happening.channels[0])])
+    before, after = np.split(
+        strongest.between(happening.onset - reach, happening.onset + reach).values[0], 2
+    )
+    low, high = np.fmin.reduce(before), np.fmax.reduce(before)
+    margin = (high - low) / 4
+    return not ((after < low - margin) | (after > high + margin)).any()
 
 
 def _sudden_stop(happening: Happening) -> int:

@@ -11,14 +11,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.errors import UnsuitedError
 from catalog.findings import Detection, Model
 from catalog.recording import Recording
 from workers.methods.changes import affected, examine, is_clock_fault
 from workers.methods.contrasts import FLEETING
-from workers.methods.gauge import Gauge, watched_rows
 from workers.methods.detectors.interface import Range, Training
 from workers.methods.detectors.settings import chosen
+from workers.methods.gauge import Gauge, watched_rows
 from workers.methods.noise import row_medians
 from workers.methods.spans import rows_by_pmu, runs
 
@@ -62,8 +61,6 @@ def fit(training: Training) -> Model:
 
 
 def detect(signals: Recording, model: Model) -> list[Detection]:
-    if not signals.channels:
-        raise UnsuitedError("the source has no channel of a known quantity")
     threshold = model.settings["threshold"]
     gauge = Gauge.of(signals)
     score = _scan(gauge, model)

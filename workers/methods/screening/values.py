@@ -65,7 +65,7 @@ def impossible(signals: Recording) -> Iterator[tuple[int, int, int]]:
             yield from ((row, *run) for run in runs((values < low) | (values > high)))
         if channel.quantity == Quantity.VOLTAGE_MAGNITUDE and _is_vital(channel):
             for start, stop in runs(values > _OVERVOLTAGE * level):
-                ended = 0 < start and stop < signals.length and values[stop] > 0
+                ended = start > 0 and stop < signals.length and values[stop] > 0
                 if ended and stop - start < signals.frames(_BRIEF_S):
                     yield row, start, stop
 

@@ -1,9 +1,10 @@
 """The rank signature of Ghasemkhani, Liu and Yang: events break the low rank of PMU data.
 
 "Real-time Event Detection Using Rank Signatures of Real-world PMU Data". For each signal, eta is
-s2 / s1 of the last w frames of all its channels, and (1) is xi = (eta_t - eta_{t-w}) / (eta_{t-w} w).
-An event is a xi above its signal's threshold in any signal. Here the score is log(1 + w xi) over
-its ambient spread, which orders frames as xi does, so that one default serves every source.
+s2 / s1 of the last w frames of all its channels, and by (1) xi is its relative growth over w
+frames, divided by w. An event is a xi above its signal's threshold in any signal. Here the score
+is log(1 + w xi) over its ambient spread, which orders frames as xi does, so that one default
+serves every source.
 """
 
 from collections.abc import Iterator

@@ -108,7 +108,7 @@ def _bisect(
     pivot: Array,
     above: Array,
 ) -> None:
-    """Move each guess to the `rank`th largest eigenvalue, within `factor` of it, by Sturm's count."""
+    """Move guesses that are within `factor` to the `rank`th largest eigenvalue (Sturm count)."""
     size, lanes = diagonal.shape
     for _ in range(_BISECTIONS):
         factor = math.sqrt(factor)
