@@ -9,7 +9,7 @@ from catalog.recording import Recording
 from catalog.vocabulary import Channel, Quantity
 from workers.methods.contrasts import FLEETING
 from workers.methods.gauge import FREQUENCIES, Gauge, watched_rows
-from workers.methods.noise import row_quantiles
+from workers.methods.noise import row_medians, row_quantiles
 
 #: Seconds before a change that show what its channels were doing without it.
 _LEAD_S = 5.0
