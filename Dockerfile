@@ -14,4 +14,5 @@ RUN pip install --no-cache-dir /source && rm -r /source \
 
 USER pmucat
 WORKDIR /home/pmucat
+RUN mkdir reports
 CMD ["pmucat", "--help"]

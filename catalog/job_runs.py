@@ -76,6 +76,11 @@ def _wants_help(jobs: Collection[str]) -> ColumnElement[bool]:
     return _RUNNING & JobRun.job.in_(jobs) & (JobRun.help_wanted > 0)
 
 
+def any_waiting(db: Session, jobs: Collection[str]) -> bool:
+    """Whether a run of these jobs lacks only a free process."""
+    return bool(db.scalar(select(exists().where(_claimable(jobs)))))
+
+
 def openings(db: Session, jobs: Collection[str]) -> int:
     """How many worker processes would find something to do among these jobs."""
     runs = select(func.count()).select_from(JobRun).where(_claimable(jobs))
@@ -108,6 +113,11 @@ def join(db: Session, jobs: Collection[str]) -> JobRun | None:
         run.help_wanted -= 1
     db.commit()
     return run
+
+
+def leave(db: Session, run: JobRun) -> None:
+    """Give a helper's place back."""
+    _set(db, _this_attempt(run), help_wanted=JobRun.help_wanted + 1)
 
 
 def _this_attempt(run: JobRun) -> ColumnElement[bool]:

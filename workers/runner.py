@@ -23,11 +23,17 @@ from workers.jobs import JOBS, Queue, time_limits
 from workers.jobs.interface import Outcome, Run
 
 _PROGRESS_EVERY_S = 0.25
+#: Joining a run means loading its models, so a helper stays at least this long.
+_SHORTEST_HELP_S = 1.0
 _log = logging.getLogger(__name__)
 
 
 class _TimeLimit(BaseException):
     """Not an Exception, so that a job which carries on after a bad block cannot swallow it."""
+
+
+class _Recalled(BaseException):
+    """A helper is needed elsewhere."""
 
 
 @contextmanager
@@ -89,7 +95,7 @@ class Runner:
                         self._run(control, row)
                 elif row := job_runs.join(control, limits):
                     with logs.about(row.job, row.source.name, row.run_id):
-                        self._assist(row)
+                        self._assist(control, row)
                 more = row and job_runs.openings(control, limits)
         except Exception as error:
             if not connection.is_transient(error):
@@ -124,12 +130,24 @@ class Runner:
             _log.log(level, "Succeeded. %s", outcome.get("summary", ""))
         control.commit()
 
-    def _assist(self, row: JobRun) -> None:
+    def _assist(self, control: Session, row: JobRun) -> None:
         """Whatever a helper leaves undone, the run's own worker does."""
+        joined_at = time.monotonic()
+
+        def give_way(_share: float) -> None:
+            """So that one source's backlog cannot hold every process while another's data waits."""
+            if time.monotonic() - joined_at > _SHORTEST_HELP_S:
+                waiting = job_runs.any_waiting(control, time_limits(self.queue))
+                control.commit()
+                if waiting:
+                    raise _Recalled
+
         _log.info("Assisting")
         try:
             with self._working_on(row) as (db, source):
-                JOBS[row.job].module().assist(db, source, row.parameters)
+                JOBS[row.job].module().assist(db, source, row.parameters, give_way)
+        except _Recalled:
+            job_runs.leave(control, row)
         except (Exception, _TimeLimit) as error:
             if connection.is_transient(error):
                 raise

@@ -1,6 +1,6 @@
 """What `status` reports. Looking starts nothing and changes nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
@@ -31,7 +31,7 @@ class Check:
     healthy: bool
     state: str
     detail: str
-    figures: dict[str, object] = field(default_factory=dict)
+    figures: Mapping[str, object] = field(default_factory=dict)
 
 
 def checks(longest_lag: timedelta) -> list[Check]:
@@ -109,7 +109,7 @@ def _backlogs(db: Session, longest_lag: timedelta) -> Iterator[Check]:
             detail = f"{backlog.blocks} block(s), up to {data} of data; lag {format_span(lag)}"
         if backlog.failed_blocks:
             detail = f"{backlog.failed_blocks} block(s) failed; {backlog.blocks} wait"
-        figures: dict[str, object] = {
+        figures = {
             "backlog_blocks": backlog.blocks,
             "backlog_seconds": backlog.seconds,
             "lag_seconds": lag.total_seconds(),

@@ -3,12 +3,13 @@
 import pytest
 from sqlalchemy import text
 
-from catalog import database, job_runs
+from catalog import blocks, database, job_runs
 from catalog.errors import UnsuitedError
 from catalog.locks import Lock, hold
 from pmucat import services
 from tests.catalogs import small_grid, store
-from workers.jobs import Queue, retention
+from workers import runner
+from workers.jobs import Queue, retention, time_limits
 from workers.runner import Runner
 
 
@@ -19,12 +20,12 @@ def source(db):
 
 @pytest.fixture
 def run_once(db, database_url, source):
-    runner = Runner(database_url, services.broker(), Queue.LEARN)
+    learner = Runner(database_url, services.broker(), Queue.LEARN)
 
     def run(parameters=None, **origin):
         run_id = job_runs.enqueue(db, "retention", source, parameters or {}, **origin)
         db.commit()
-        runner.wake_up()
+        learner.wake_up()
         return job_runs.by_id(db, [run_id])[0]
 
     return run
@@ -76,3 +77,21 @@ def test_a_job_stops_at_its_time_limit_even_while_it_waits_for_a_lock(
     with database.session(database_url) as other:
         hold(other, Lock.SAMPLES, source.source_id)
         assert "time limit of 1s" in run_once({"keep": "1d"}).error
+
+
+def test_a_helper_leaves_a_backlog_when_another_source_waits(db, database_url, source, monkeypatch):
+    monkeypatch.setattr(runner, "_SHORTEST_HELP_S", 0)
+    limits, backlog = time_limits(Queue.DETECT), store(db, "backlog", small_grid(2))
+    job_runs.enqueue(db, "analyze", backlog, {})
+    job_runs.note(db, lead := job_runs.claim(db, limits, "another worker"), help_wanted=1)
+    join = job_runs.join
+
+    def join_as_data_arrives(*arguments):
+        job_runs.enqueue(db, "analyze", source, {})
+        db.commit()
+        return join(*arguments)
+
+    monkeypatch.setattr(job_runs, "join", join_as_data_arrives)
+    Runner(database_url, services.broker(), Queue.DETECT).wake_up()
+    assert blocks.backlog(db, backlog).blocks == 1
+    assert job_runs.by_id(db, [lead.run_id])[0].help_wanted == 1
