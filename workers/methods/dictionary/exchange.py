@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from catalog.atoms import Atom, Dictionary, Preprocessing
 from catalog.errors import InputError
 from workers.methods.dictionary import Form
-from workers.methods.dictionary.familiarity import VIEWS
 from workers.methods.dictionary.forest import LEAF
 from workers.methods.dictionary.forms import FASTEST_RATE, FEWEST_FRAMES
-from workers.methods.dictionary.traits import COURSE
+from workers.methods.dictionary.traits import ASPECTS
 
 FORMAT = "pmucat-dictionary"
 #: Raise this with any change to the traits or the arrays.
@@ -22,14 +21,14 @@ MOST_BYTES = 64 * 2**20
 MOST_ATOMS = 20_000
 MOST_FRAMES = 10_000
 LONGEST_WINDOW_S = 60.0
-#: No trait or distance comes near this, and its square still fits the catalog's columns.
+#: No trait comes near this, and no spread near the next; distances between them stay finite.
 _LARGEST_NUMBER = 1e6
-_SMALLEST_SCALE = 1e-3
+_LEAST_SPREAD = 1e-3
 #: Lets a basis through that was rounded to five decimals.
 _ORTHONORMAL_WITHIN = 1e-3
 
 _INTEGERS = ("roots", "trait", "link", "example_labels")
-_REALS = ("threshold", "left_share", "examples", "spreads", "reaches")
+_REALS = ("threshold", "left_share", "examples", "spreads")
 
 
 @dataclass(frozen=True)
@@ -166,7 +165,7 @@ def _check_forest(arrays: dict[str, NDArray[Any]], labels: int) -> None:
     shapes = {array.shape for array in (trait, link, share, arrays["threshold"])}
     _check(roots.ndim == 1 and shapes == {(trait.size,)}, "its trees' arrays differ in length")
     sound_leaf = (trait == LEAF) & (link >= 0) & (link < labels)
-    sound_fork = (trait >= 0) & (trait < len(COURSE)) & (link > np.arange(len(link)) + 1)
+    sound_fork = (trait >= 0) & (trait < len(ASPECTS)) & (link > np.arange(len(link)) + 1)
     forks = np.flatnonzero(trait != LEAF)
     # In a set of trees, each node is a root or the child of just one node.
     reached = np.sort(np.concatenate([roots, forks + 1, link[forks]]))
@@ -179,14 +178,13 @@ def _check_forest(arrays: dict[str, NDArray[Any]], labels: int) -> None:
 
 
 def _check_examples(arrays: dict[str, NDArray[Any]], labels: int) -> None:
-    numbers, spreads, reaches = (arrays[n] for n in ("example_labels", "spreads", "reaches"))
+    numbers, spreads = arrays["example_labels"], arrays["spreads"]
     _check(
         numbers.ndim == 1
-        and arrays["examples"].shape == (len(numbers), len(COURSE))
+        and arrays["examples"].shape == (len(numbers), len(ASPECTS))
         and np.array_equal(np.unique(numbers), np.arange(labels))
         and (np.diff(numbers) >= 0).all()
-        and spreads.shape == (labels, len(COURSE))
-        and reaches.shape == (labels, VIEWS)
-        and min(spreads.min(), reaches.min()) >= _SMALLEST_SCALE,
+        and spreads.shape == (labels, len(ASPECTS))
+        and spreads.min() >= _LEAST_SPREAD,
         "its examples do not agree with its atoms' labels",
     )

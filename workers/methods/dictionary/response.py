@@ -1,5 +1,6 @@
 """An event's first second as changes from the level before it, on one scale for every PMU."""
 
+import math
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import lru_cache
@@ -129,7 +130,7 @@ def cut(
         (changes[usable] / steps[:, None]) @ averaging,
         layout.kinds[usable],
         layout.pmus[usable],
-        noise[usable] / steps * np.sqrt(min(1.0, rate / signals.rate)),
+        noise[usable] / steps * math.sqrt(min(1.0, rate / signals.rate)),
         layout.names,
     )
 
@@ -180,9 +181,10 @@ def _read(
 
 def _first_jump(values: Matrix, noise: Matrix, given: int) -> int:
     """Which change between frames starts the event: the `given` one, unless a jump is clear."""
-    jumps = np.square(np.diff(values) / noise[:, None]) / 2
-    energy = np.fmax(jumps, 0).sum(axis=0) - np.isfinite(jumps).sum(axis=0)
-    least = max(_CLEAR_JUMP * np.sqrt(2 * len(values)), _FIRST_JUMP * energy.max())
+    # Noise alone gives each row's squared jump a mean of 1 here, which is taken off.
+    jumps = (values[:, 1:] - values[:, :-1]) ** 2 / (2 * noise**2)[:, None] - 1
+    energy = np.where(np.isnan(jumps), 0, jumps).sum(axis=0)
+    least = max(_CLEAR_JUMP * math.sqrt(2 * len(values)), _FIRST_JUMP * energy.max())
     clear = np.flatnonzero(energy > least)
     return int(clear[0]) if len(clear) else given
 
@@ -201,6 +203,8 @@ def _drift(before: Matrix, frames: int) -> Matrix:
 def _mean(values: Matrix) -> Matrix:
     """Each row's mean without its NaN; NaN for a row that holds nothing else."""
     present = np.isfinite(values)
+    if present.all():
+        return np.asarray(values.sum(axis=1) / values.shape[1])
     count = present.sum(axis=1)
     return np.asarray(values.sum(axis=1, where=present) / np.where(count, count, np.nan))
 

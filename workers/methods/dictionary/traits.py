@@ -30,8 +30,11 @@ _PARTS = len(PART_ENDS)
 _COURSE_END = _PARTS + 5
 _PARTS_END = _COURSE_END + 7 * _PARTS
 _OF_A_KIND = _PARTS_END + 9 + 1
-#: (traits,): marks those that describe the course in time alone, whatever the sign and size.
-COURSE = np.tile(np.arange(_OF_A_KIND) < _COURSE_END, len(Kind))
+#: (traits,): 0 for the proportions of the course in time, 1 for its waveform, and 2 for the rest.
+#: The first two are the same whatever the event's sign and size.
+ASPECTS = np.tile(
+    np.repeat([1, 0, 2], [_PARTS, _COURSE_END - _PARTS, _OF_A_KIND - _COURSE_END]), len(Kind)
+)
 
 
 def traits(response: Response) -> Matrix:
@@ -55,7 +58,7 @@ def traits(response: Response) -> Matrix:
 
 def denoised(response: Response) -> Matrix:
     """The changes, with the rows that hold little but noise shrunk towards zero."""
-    squares = np.square(response.changes).mean(axis=1)
+    squares = np.vecdot(response.changes, response.changes) / response.changes.shape[1]
     return response.changes * (squares / (squares + _DOUBTED * response.noise**2))[:, None]
 
 
@@ -68,7 +71,7 @@ def _averaging(frames: int) -> Matrix:
     return np.asarray(inside / inside.sum(axis=0))
 
 
-# The arrays are so small that NumPy's calls would take twenty times as long as the arithmetic.
+# The arrays are so small that NumPy's calls would take far longer than the arithmetic.
 
 
 @numba.njit(cache=True)
