@@ -1,17 +1,20 @@
 """Plain connections to PostgreSQL, and its failures in words. Light: no SQLAlchemy."""
 
 import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import psycopg2
 from psycopg2 import errors
 from psycopg2.extensions import connection as Connection  # noqa: N812
-from psycopg2.extensions import parse_dsn
+from psycopg2.extensions import make_dsn, parse_dsn
 
 from catalog.errors import ServiceError
 
 _SCHEME = re.compile(r"^postgres(ql)?(\+\w+)?://")
+_STARTING = re.compile("starting up|in recovery mode|not yet accepting")
+_STARTING_PATIENCE_S = 10.0
 _DEFAULTS = {
     "application_name": "pmucat",
     "client_encoding": "UTF8",
@@ -24,6 +27,7 @@ _DEFAULTS = {
 # The last setting lets samples be replaced in compressed chunks; it is inert without TimescaleDB.
 _SESSION_SETTINGS = """
     SET timezone = 'UTC'; SET extra_float_digits = 3; SET intervalstyle = 'postgres';
+    SET idle_session_timeout = 0;
     SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3;
     SET timescaledb.max_tuples_decompressed_per_dml_transaction = 0
 """
@@ -62,13 +66,11 @@ def describe(url: str) -> str:
     return f"{parts.get('dbname', 'the default database')} at {parts.get('host', 'local')}{port}"
 
 
-def connect(url: str, application_name: str | None = None) -> Connection:
+def connect(url: str) -> Connection:
     """A connection that shows times in UTC."""
     parts = _DEFAULTS | settings(url)
-    if application_name:
-        parts["application_name"] = application_name
     try:
-        opened = psycopg2.connect(psycopg2.extensions.make_dsn(None, **parts))
+        opened = _connect_patiently(make_dsn(None, **parts))
         with opened, opened.cursor() as cursor:
             cursor.execute(_SESSION_SETTINGS)
     except psycopg2.Error as error:
@@ -78,6 +80,18 @@ def connect(url: str, application_name: str | None = None) -> Connection:
             "PMUCAT_DATABASE_URL."
         ) from None
     return opened
+
+
+def _connect_patiently(dsn: str) -> Connection:
+    """Wait a little for a server that says it is starting."""
+    deadline = time.monotonic() + _STARTING_PATIENCE_S
+    while True:
+        try:
+            return psycopg2.connect(dsn)
+        except psycopg2.OperationalError as error:
+            if not _STARTING.search(str(error)) or time.monotonic() > deadline:
+                raise
+        time.sleep(0.1)
 
 
 def first_line(error: BaseException) -> str:

@@ -16,13 +16,6 @@ from tests.runner import NUMBA_CACHE, PROJECT, Pmucat
 os.environ["NUMBA_CACHE_DIR"] = NUMBA_CACHE
 
 
-@pytest.fixture(scope="session", autouse=True)
-def _keep_away_from_the_users_catalog(tmp_path_factory: pytest.TempPathFactory) -> None:
-    os.environ["PMUCAT_HOME"] = str(tmp_path_factory.getbasetemp() / "shared home")
-    for name in ("PMUCAT_DATABASE_URL", "PMUCAT_BROKER_URL"):
-        os.environ.pop(name, None)
-
-
 @pytest.fixture(scope="session")
 def data() -> Path:
     """The folder of recordings."""
@@ -31,11 +24,19 @@ def data() -> Path:
     return folder
 
 
-@pytest.fixture(scope="session")
-def pmucat(_keep_away_from_the_users_catalog: None) -> Iterator[Pmucat]:
-    """The command line, on a catalog that all tests share. The Python API reaches the same one."""
-    with Pmucat(Path(os.environ["PMUCAT_HOME"])) as runner:
-        yield runner
+@pytest.fixture(scope="session", autouse=True)
+def pmucat(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Pmucat]:
+    """The command line, on a catalog that all tests share. Nothing starts until it is used.
+
+    The Python API reaches the same one, so that no test can touch the user's own.
+    """
+    runner = Pmucat(tmp_path_factory.getbasetemp() / "shared home")
+    os.environ["PMUCAT_HOME"] = str(runner.home)
+    for name in ("PMUCAT_DATABASE_URL", "PMUCAT_BROKER_URL"):
+        os.environ.pop(name, None)
+    yield runner
+    if runner.home.exists():
+        runner("down")
 
 
 @pytest.fixture

@@ -42,12 +42,17 @@ class Broker:
                 "The broker URL cannot be read. Set PMUCAT_BROKER_URL to "
                 "redis://:PASSWORD@HOST:PORT/0, and percent-encode any @ / ? # in the password."
             )
+        if parts.scheme == "rediss" and "ssl_cert_reqs" not in parts.query:
+            url += f"{'&' if parts.query else '?'}ssl_cert_reqs=required"  # else none is checked
         return url
 
     @cached_property
     def app(self) -> Celery:
         app = Celery("pmucat", broker=self._celery_url, fixups=[])
         app.conf.update(
+            # These two outrank a CELERY_BROKER_URL that was set for another program.
+            broker_read_url=self._celery_url,
+            broker_write_url=self._celery_url,
             accept_content=["json"],
             task_serializer="json",
             task_ignore_result=True,
@@ -85,6 +90,8 @@ class Broker:
         with self.app.connection_for_write() as link:
             try:
                 for _ in range(count):
-                    self.app.send_task(WAKE_UP, queue=queue.value, connection=link)
+                    self.app.send_task(
+                        WAKE_UP, queue=queue.value, connection=link, ignore_result=True
+                    )
             except (OperationalError, *link.connection_errors, *link.channel_errors) as error:
                 _log.info("A wake-up was lost: %s", error)

@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -24,7 +25,7 @@ _MEMORY_LIMIT_KIB = 1_500_000
 _log = logging.getLogger(__name__)
 
 
-def _lookout(runner: Runner, processes: int) -> type:
+def _lookout(runner: Runner, processes: int, each_look: Callable[[], None]) -> type:
     """A step of Celery's consumer, which runs while the worker is connected to the broker."""
     watch = Watch(runner.database_url, runner.queue.value, processes)
 
@@ -35,16 +36,18 @@ def _lookout(runner: Runner, processes: int) -> type:
             openings = job_runs.openings(db, time_limits(runner.queue))
             runner.broker.wake(runner.queue, min(idle, openings))
 
+    def look() -> None:
+        each_look()
+        watch.look(make_up_for_lost_wake_ups)
+
     class Lookout(bootsteps.StartStopStep):  # type: ignore[misc]
         requires = ("celery.worker.consumer.tasks:Tasks",)
         timer: Any = None
 
         def start(self, consumer: Any) -> None:
             _log.info("Serving the %s queue with %d process(es)", runner.queue, processes)
-            watch.look(make_up_for_lost_wake_ups)
-            self.timer = consumer.timer.call_repeatedly(
-                _LOOK_EVERY_S, watch.look, (make_up_for_lost_wake_ups,)
-            )
+            look()
+            self.timer = consumer.timer.call_repeatedly(_LOOK_EVERY_S, look)
 
         def stop(self, consumer: Any) -> None:
             if self.timer:
@@ -62,7 +65,9 @@ def _preload() -> None:
             detectors.load(name)
 
 
-def serve(database_url: str, broker: Broker, queue: Queue, processes: int) -> int:
+def serve(
+    database_url: str, broker: Broker, queue: Queue, processes: int, each_look: Callable[[], None]
+) -> int:
     """Run jobs until told to stop. Returns the exit code."""
     signals.setup_logging.connect(logs.configure)
     warnings.simplefilter("ignore", SecurityWarning)  # about root; only JSON is accepted
@@ -77,7 +82,7 @@ def serve(database_url: str, broker: Broker, queue: Queue, processes: int) -> in
         runner.wake_up()
 
     app.task(wake_up, name=WAKE_UP, time_limit=longest.total_seconds())
-    app.steps["consumer"].add(_lookout(runner, processes))
+    app.steps["consumer"].add(_lookout(runner, processes, each_look))
     worker = app.Worker(
         hostname=f"{queue}-{presence.own_name()}",
         queues=[queue.value],

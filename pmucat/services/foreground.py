@@ -6,17 +6,36 @@ import signal
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 from catalog.errors import ServiceError
 from pmucat import services
 from pmucat.services import background
 from pmucat.services.home import Home
+from pmucat.services.postgres import Postgres
 from workers import threads
 from workers.jobs import Queue, time_limits
 
 _SUPERVISE_EVERY_S = 10.0
 _log = logging.getLogger(__name__)
+
+
+def _home_guard() -> Callable[[], None]:
+    """A check that ends this process once the embedded database's folder has been removed.
+
+    `down` could no longer find the process, and it would serve whatever is made there next.
+    """
+    if services.outside_database_url():
+        return lambda: None
+    data = Postgres(Home.chosen()).data
+    held = os.open(data, os.O_RDONLY)  # keeps its inode from being used again
+
+    def check() -> None:
+        if not data.exists() or not os.path.samestat(os.fstat(held), data.stat()):
+            sys.exit(f"Stopping: {data} was removed.")
+
+    return check
 
 
 def serve_queue(queue: Queue, processes: int | None) -> None:
@@ -29,7 +48,7 @@ def serve_queue(queue: Queue, processes: int | None) -> None:
     url, broker = services.database_url(), services.broker()
     if processes is None or queue is Queue.LEARN:
         processes = threads.default_processes(queue)
-    sys.exit(worker.serve(url, broker, queue, processes))
+    sys.exit(worker.serve(url, broker, queue, processes, _home_guard()))
 
 
 def serve_every_queue(processes: int | None) -> None:
@@ -63,7 +82,7 @@ class _Supervisor:
     """Starts again the embedded services and workers that have died."""
 
     def __init__(self) -> None:
-        self._looked_at = time.monotonic()
+        self._looked_at = -_SUPERVISE_EVERY_S
 
     def __call__(self) -> None:
         if time.monotonic() - self._looked_at < _SUPERVISE_EVERY_S:
@@ -83,5 +102,12 @@ class _Supervisor:
 def schedule(supervise: bool) -> None:
     from workers import beat
 
-    each_tick = _Supervisor() if supervise else lambda: None
-    beat.serve(services.database_url(), services.broker(), each_tick)
+    url, broker = services.database_url(), services.broker()
+    guard, supervisor = _home_guard(), _Supervisor()
+
+    def each_tick() -> None:
+        guard()
+        if supervise:
+            supervisor()
+
+    beat.serve(url, broker, each_tick)

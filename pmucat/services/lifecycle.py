@@ -1,7 +1,9 @@
 """Starting and stopping everything."""
 
+from contextlib import suppress
 from functools import partial
 
+from catalog.errors import ServiceError
 from pmucat import services
 from pmucat.services import background
 from pmucat.services.daemon import Daemon
@@ -34,7 +36,19 @@ def down() -> list[str]:
     home = Home.chosen()
     if not (home.root / "run").exists():
         return []
-    stopped = background.stop(home)
+    if stopped := background.stop(home):
+        _queue_interrupted_runs_again(Postgres(home))
     for server in (Valkey(home), Postgres(home)):
         stopped += [server.daemon.name] if server.stop() else []
     return stopped
+
+
+def _queue_interrupted_runs_again(embedded: Postgres) -> None:
+    """So that they do not show as running until the next worker finds them."""
+    from catalog import database, job_runs, schema
+
+    url = services.outside_database_url() or embedded.url()
+    with suppress(ServiceError):
+        if schema.checked_revision(url) == schema.revisions()[-1]:
+            with database.session(url) as db:
+                job_runs.recover(db)

@@ -30,6 +30,7 @@ max_wal_size = 2GB
 wal_level = minimal
 max_wal_senders = 0
 io_method = sync
+enable_parallel_hash = off  # it outgrows a container's /dev/shm
 log_checkpoints = off
 client_connection_check_interval = 2s
 """
