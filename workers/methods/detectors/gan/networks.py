@@ -54,7 +54,7 @@ class Discriminator(nn.Module):
     def hidden(self, windows: Tensor) -> Tensor:
         """The last LSTM's state after each frame: from (frames, windows) to (..., 32)."""
         entry, *rest = self.lstms
-        weights = dict(entry.named_parameters())
+        weights: dict[str, Tensor] = dict(entry.named_parameters())
         halves = leaky_relu(torch.cat([self.first.weight, -self.first.weight], dim=1), LEAK)
         weights["weight_ih_l0"] = weights["weight_ih_l0"] @ halves
         parts = torch.stack([windows, -windows], dim=-1).relu()

@@ -65,7 +65,8 @@ class ScoreFit:
 
     def output_sigmas(self, scores: Scores) -> NDArray[np.float32]:
         """The published score."""
-        return np.abs(scores.output - self.output_mean) / self.output_deviation
+        sigmas: NDArray[np.float32] = (scores.output - self.output_mean) / self.output_deviation
+        return np.abs(sigmas)
 
     def novelty(self, scores: Scores, windows_per_s: float) -> Excess:
         """The distance over the ambient one, or over the recent one where that is larger."""

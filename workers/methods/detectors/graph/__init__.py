@@ -1,7 +1,7 @@
 """Events as roughness over a graph of PMUs and frames.
 
-Shi, Foggo, Kong, Cheng, Yu and Yamashita, "Online event detection in synchrophasor data with graph
-signal processing". Each quantity has its own graph, or several on a wide source.
+Shi et al., "Online event detection in synchrophasor data with graph signal processing". Each
+quantity has its own graph, or several on a wide source.
 """
 
 from collections.abc import Iterator, Sequence

@@ -40,7 +40,7 @@ def lagged(series: Sequence[NDArray[np.float32]], lags: int, most: int) -> NDArr
     taken = [np.empty((0, lags + 1, len(series[0])))]
     for values in series:
         frames = np.arange(lags, values.shape[1], stride)[:, None] - np.arange(lags + 1)
-        whole = ~np.isnan(values).any(axis=0)
+        whole = np.isfinite(values.sum(axis=0))
         taken.append(values.T[frames[whole[frames].all(axis=1)]].astype(np.float64))
     return np.concatenate(taken)[:most]
 
@@ -91,12 +91,13 @@ def split_in_closed_form(psi: NDArray[np.float64]) -> Split | None:
 def split_by_solver(psi: NDArray[np.float64]) -> Split:
     """The problem as published, given to cvxpy, which takes half a second to import."""
     import cvxpy
+    from cvxpy.atoms.sum_squares import sum_squares
 
     identity = np.eye(len(psi))
     spatial = cvxpy.Variable(psi.shape, symmetric=True)
     temporal = cvxpy.Variable(psi.shape, symmetric=True)
     cvxpy.Problem(
-        cvxpy.Minimize(cvxpy.sum_squares(temporal - identity)),
+        cvxpy.Minimize(sum_squares(temporal - identity)),
         [(identity - spatial) @ psi == temporal],
     ).solve()
     if spatial.value is None or temporal.value is None:

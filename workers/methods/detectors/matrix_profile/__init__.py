@@ -1,6 +1,6 @@
 """Events as the valleys of a matrix profile: shapes that stand out and that happen again.
 
-Shi, Yu, Keogh, Chen and Yamashita, "Discovering and labeling power system events in synchrophasor
+Shi et al., "Discovering and labeling power system events in synchrophasor
 data with matrix profile". A valley counts only if it passes an amplitude gate, so the gate comes
 first, and the profile is computed only where it could matter. Each block's excerpts extend the
 profile of a bounded history: the catalog's signatures, and what stood out while fitting.
@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.errors import UnsuitedError
+from catalog.errors import InputError, UnsuitedError
 from catalog.findings import Detection, Model
 from catalog.recording import Recording
 from workers.methods.detectors.alarms import calibrate
@@ -27,7 +27,8 @@ TUNABLE = {"threshold": Range(1.2, 10.0), "gate": Range(2.0, 30.0), "window_s": 
 _DEFAULTS = {"window_s": 1.0, "budget_s": 0.0}
 #: Among fewer frames, noise finds a twin by chance.
 _WINDOW_FRAMES = 24
-_LONGEST_WINDOW_S = 30.0
+#: The join's cost grows with the square of the window.
+_LONGEST_WINDOW_S = 10.0
 _LEAST_GATE = 3.0
 #: Excerpts that the model keeps. A block's cost is in proportion.
 _HISTORY = 200
@@ -115,4 +116,6 @@ def _end_to_end(stacks: Sequence[NDArray[np.float32]], window: int) -> NDArray[n
 
 def _window(signals: Recording, window_s: float) -> int:
     """A multiple of four frames, which is how excerpts are cut."""
-    return max(signals.frames(min(window_s, _LONGEST_WINDOW_S)), _WINDOW_FRAMES) // 4 * 4
+    if window_s > _LONGEST_WINDOW_S:
+        raise InputError(f"The setting window_s is at most {_LONGEST_WINDOW_S:g}. Give less.")
+    return max(signals.frames(window_s), _WINDOW_FRAMES) // 4 * 4
