@@ -44,7 +44,9 @@ def demodulate(
 
 
 def estimate(samples: NDArray[np.floating], rate: float, near_hz: float) -> Oscillation | None:
-    """The mode nearest to `near_hz` in (frames,) without NaN; None if too short or flat to tell."""
+    """The mode nearest to `near_hz` in (frames,); None if they are too few, flat, or hold NaN."""
+    if len(samples) == 0 or not np.ptp(samples) > 0:
+        return None
     turn, decay = near_hz / rate, 0.0
     for _ in range(PASSES):
         length = max(shortest_window(turn), min(len(samples) // 3, round(MOST_CYCLES / turn)))

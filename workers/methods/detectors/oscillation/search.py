@@ -24,6 +24,8 @@ RINGDOWN = 0.005
 #: Two that overlap for this share of their whole time are one happening.
 TOGETHER = 0.25
 HARMONICS = np.arange(1, 8)
+#: Keeps the square of a rounding step within single precision.
+FINEST_STEP = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +66,12 @@ def _rounding(changes: Changes, powers: list[NDArray[np.float32]]) -> NDArray[np
     """
     sizes = np.abs(changes.values)
     sizes[(sizes == 0) | changes.gaps] = np.inf
-    step = np.maximum(sizes.min(axis=1), 1e-12)
-    turns = np.arange(spectra.BINS) / (WINDOW << np.arange(len(powers)))[:, None]
-    shape = np.sin(np.pi * turns.clip(1e-4)) ** 2 * (1 << np.arange(len(powers)))[:, None] / 3
-    return np.asarray(step[:, None, None] ** 2 * shape, np.float32)
+    variance = np.maximum(sizes.min(axis=1), FINEST_STEP) ** 2 / 12
+    stretch = 1 << np.arange(len(powers))[:, None]
+    turns = np.arange(spectra.BINS).clip(1) / (WINDOW * stretch)
+    # Differencing has this gain. A slower sawtooth gathers its power into fewer bins.
+    gain = (2 * np.sin(np.pi * turns)) ** 2 * stretch
+    return np.asarray(variance[:, None, None] * gain, np.float32)
 
 
 def _followed(search: Search, waiting: NDArray[np.void]) -> Iterator[Detection]:

@@ -18,12 +18,16 @@ HOLD, HOLD_PROMINENCE = 8.0, 3.0
 LONGEST_GAP_S = 30.0
 #: An edge is timed with the shortest window that leaves this power over the ambient's.
 EDGE_POWER = 60.0
-#: A change this many times the median around it is a step, which starts the ringdown after it.
-JUMP = 8.0
+EDGE_STEPS_A_WINDOW = 24
+#: A change this many times that quantile of those around it is a step, which starts the ringdown
+#: after it. No change of a sinusoid is twice the quantile.
+JUMP, JUMP_QUANTILE = 8.0, 0.6
 #: Anything briefer, or more damped, is a transient's overshoot.
 FEWEST_CYCLES = 2.6
 FEWEST_SWINGS = 3.5
 MOST_DAMPING = 0.2
+#: A mode that is measured further than this from its peak is not what made the peak.
+MOST_BINS_OFF = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +91,7 @@ def measure(view: View, windows: range, bins: NDArray[np.int64], peak: int) -> T
     if mode is None or abs(mode.damping_ratio) > MOST_DAMPING:
         return None
     turn = mode.frequency_hz / view.rate
-    if abs(turn * view.length - at_bin) > 1.5 or (stop - onset) * turn < FEWEST_CYCLES:
+    if abs(turn * view.length - at_bin) > MOST_BINS_OFF or (stop - onset) * turn < FEWEST_CYCLES:
         return None
     low = max(free, min(view.centre(peak) - view.length // 2, stop - view.length))
     swings = _swings(values[low : min(stop, low + view.length)], turn, view.ambient[at_bin])
@@ -130,7 +134,7 @@ def _edge(
     spread = view.length // length
     floor = HOLD * view.ambient[max(at_bin - spread, 1) : at_bin + spread + 1].mean()
 
-    hop, first = max(1, length // 24), centre - view.length
+    hop, first = max(1, length // EDGE_STEPS_A_WINDOW), centre - view.length
     low, high = first - length // 2, centre + view.length + length
     stretch = np.pad(values[max(low, 0) : high], (max(-low, 0), max(high - len(values), 0)))
     power = np.abs(modes.demodulate(stretch, turn, length, hop)) ** 2
@@ -158,6 +162,6 @@ def _jumps(values: NDArray[np.float32], onset: int, cycle: int) -> tuple[int, in
     sizes = np.abs(values[low : onset + 3 * cycle])
     if onset == 0 or len(sizes) == 0:
         return onset, onset
-    usual = np.sort(sizes)[int(0.6 * len(sizes))]
+    usual = np.sort(sizes)[int(JUMP_QUANTILE * len(sizes))]
     jumps = low + np.flatnonzero(sizes[: onset + cycle - low] > JUMP * usual)
     return (int(jumps[0]), int(jumps[-1]) + 1) if len(jumps) else (onset, onset)
