@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from catalog.recording import Recording
 from catalog.vocabulary import Channel, Quantity
 from workers.methods.contrasts import FLEETING
-from workers.methods.gauge import FREQUENCIES, Gauge, watched_rows
+from workers.methods.gauge import FREQUENCIES, POWERS, Gauge, watched_rows
 from workers.methods.noise import row_medians, row_quantiles
 
 #: Seconds before a change that show what its channels were doing without it.
@@ -38,6 +38,7 @@ _LEAK_SHARE = 0.03
 #: The longest that a change is followed, in seconds.
 _FOLLOWED_S = 20.0
 
+_VOLTAGE = Quantity.VOLTAGE_MAGNITUDE
 _FLOWS = (Quantity.CURRENT_MAGNITUDE, Quantity.ACTIVE_POWER)
 
 
@@ -99,18 +100,24 @@ def affected(signals: Recording, change: Change) -> tuple[Channel, ...]:
     strongest: dict[tuple[str, Quantity], float] = {}
     for kind, strength in zip(kinds, strengths.tolist(), strict=True):
         strongest[kind] = max(strongest.get(kind, 0.0), strength)
-    return tuple(
+    shown = [
         signals.channels[row]
         for row in np.argsort(-strengths, kind="stable").tolist()
         if strongest[kinds[row]] >= needed[row] > 0
         and strengths[row] >= _PHASE_SHARE * strongest[kinds[row]]
-    )
+    ]
+    # A power that merely follows the voltage, at the same current and angle, is no feature.
+    quantities = {channel.quantity for channel in shown}
+    if signals.rows(Quantity.POWER_FACTOR) and quantities - {*POWERS} == {_VOLTAGE}:
+        return tuple(channel for channel in shown if channel.quantity == _VOLTAGE)
+    return tuple(shown)
 
 
 def is_clock_fault(signals: Recording, change: Change) -> bool:
     """Whether a few PMUs' frequency ran away from the grid's, with no change in their currents.
 
-    A bus cannot turn against the grid without moving power, so it was those PMUs' clock.
+    A bus cannot turn against the grid without moving power, so it was those PMUs' clock. A sharp
+    but small turn may hide in the currents' noise, and is given the benefit of the doubt.
     """
     shown = np.flatnonzero(change.strengths >= max(_CLEARLY, _LEAK_SHARE * change.peak))
     if len(shown) == 0 or not set(shown) <= set(signals.rows(*FREQUENCIES)):
@@ -125,7 +132,7 @@ def is_clock_fault(signals: Recording, change: Change) -> bool:
     before = signals.between(change.onset - signals.frames(_SETTLED_S), change.onset).values[rows]
     ahead = signals.between(change.onset, change.stop).values[rows] - row_medians(before)[:, None]
     degrees = 360 * np.nancumsum(ahead, axis=1) / signals.rate
-    return bool(np.abs(degrees).max(initial=0) >= _MOVES_POWER_DEG)
+    return change.peak < 2 * _CLEARLY or bool(np.abs(degrees).max(initial=0) >= _MOVES_POWER_DEG)
 
 
 def _scales(gauge: Gauge, rows: list[int], lead: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -194,10 +201,10 @@ def _end(
     start = max(signals.start, onset - 2 * int(gauge.spans[-1]) - signals.frames(0.2))
     stop = min(signals.stop, onset + signals.frames(_FOLLOWED_S))
     scores = gauge.contrasts(leaders, start, stop)[:, :, onset - start :] / scales
-    moving = (scores >= max(SIGNIFICANT, _SETTLED_SHARE * peak)).any(axis=0)
+    moving = np.fmax.reduce(scores, axis=0) >= max(SIGNIFICANT, _SETTLED_SHARE * peak)
     # A contrast stays up until the change has left both of its windows.
     frames = np.concatenate(
-        [np.flatnonzero(up) - (2 * span - 2) for up, span in zip(moving, gauge.spans, strict=True)]
+        [np.flatnonzero(up) - (2 * span - 2) for span, up in zip(gauge.spans, moving, strict=True)]
     )
     frames = np.unique(np.r_[0, frames[frames > 0]])
     pauses = np.flatnonzero(np.diff(frames) > max(2, signals.frames(_SETTLED_S)))

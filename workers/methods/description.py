@@ -11,7 +11,7 @@ from catalog.recording import Recording
 from catalog.vocabulary import ANGLES, PER_UNIT, Channel, Quantity
 from workers.methods.dictionary.location import locate
 from workers.methods.fusion import SLOW, Happening
-from workers.methods.gauge import Gauge
+from workers.methods.gauge import POWERS, Gauge
 from workers.methods.noise import noise, row_medians
 from workers.methods.spans import rows_by_pmu
 
@@ -86,7 +86,7 @@ def severity(signals: Recording, onset: int, stop: int) -> float:
     for rows in rows_by_pmu(signals, signals.rows(Quantity.VOLTAGE_MAGNITUDE)).values():
         nominal = max(float(np.nan_to_num(before[rows]).max()), float(level[rows].max()) / 2)
         sizes.append(float(moved[rows].max()) / max(nominal, 1e-9) / _SEVERE_VOLTAGE)
-    for flows in ([Quantity.CURRENT_MAGNITUDE], [Quantity.ACTIVE_POWER, Quantity.REACTIVE_POWER]):
+    for flows in ([Quantity.CURRENT_MAGNITUDE], POWERS):
         if rows := signals.rows(*flows):
             sizes.append(float(moved[rows].max()) / max(float(level[rows].max()), 1e-9))
     if rows := signals.rows(Quantity.FREQUENCY):

@@ -45,7 +45,7 @@ _LEAST = {
     Quantity.CURRENT_ANGLE: 3e-2,
 }
 FREQUENCIES = (Quantity.FREQUENCY, Quantity.ROCOF)
-_POWERS = (Quantity.ACTIVE_POWER, Quantity.REACTIVE_POWER)
+POWERS = (Quantity.ACTIVE_POWER, Quantity.REACTIVE_POWER)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +122,7 @@ def watched_rows(signals: Recording) -> list[int]:
     An angle is left out where its PMU has a frequency or a power, which show the same changes
     without the jumps that a slipping clock gives to every angle of the PMU.
     """
-    telling = {signals.channels[row].pmu for row in signals.rows(Quantity.FREQUENCY, *_POWERS)}
+    telling = {signals.channels[row].pmu for row in signals.rows(Quantity.FREQUENCY, *POWERS)}
     return [
         row
         for row, channel in enumerate(signals.channels)
@@ -133,7 +133,7 @@ def watched_rows(signals: Recording) -> list[int]:
 def _floors(signals: Recording) -> NDArray[np.float32]:
     """Half the rounding step, which powers inherit from their phasors, or the least noise."""
     level, step = levels(signals.values), rounding(signals.values)
-    families = [(c.pmu, _POWERS if c.quantity in _POWERS else c.quantity) for c in signals.channels]
+    families = [(c.pmu, POWERS if c.quantity in POWERS else c.quantity) for c in signals.channels]
     largest: defaultdict[object, float] = defaultdict(float)
     coarsest: defaultdict[tuple[str, str | None], float] = defaultdict(float)
     for row, channel in enumerate(signals.channels):
@@ -148,7 +148,7 @@ def _floors(signals: Recording) -> NDArray[np.float32]:
     for row, channel in enumerate(signals.channels):
         inherited = coarsest[channel.pmu, channel.phase] / 2
         if channel.quantity in _LEAST_SHARE:
-            share = max(_LEAST_SHARE[channel.quantity], inherited * (channel.quantity in _POWERS))
+            share = max(_LEAST_SHARE[channel.quantity], inherited * (channel.quantity in POWERS))
             least = share * largest[families[row]]
         else:
             # A frequency in per unit is in parts of 50 or 60 Hz.

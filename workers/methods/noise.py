@@ -30,7 +30,8 @@ def noise(values: NDArray[np.float32], lag: int = 1) -> NDArray[np.float32]:
     for row in np.flatnonzero(~(spread > 0)):
         spread[row] = _sparse_spread(values[row], lag)
     floor = np.maximum(_FINEST * levels(values), np.float32(1e-9))
-    return np.maximum(spread, floor).astype(np.float32)
+    sigma: NDArray[np.float32] = np.maximum(spread, floor)
+    return sigma
 
 
 def levels(values: NDArray[np.float32]) -> NDArray[np.float32]:

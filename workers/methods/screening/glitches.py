@@ -145,7 +145,7 @@ class _Judge:
         own = {channels[row].quantity for row in self.rows[channels[rows[0]].pmu]}
         needed = max(_SHARED, _SHARED_SHARE * float(scores[rows[0]]))
         witnessed = len(own) > 1 and self.signals.rate >= _SLOWEST_FOR_MAGNITUDES
-        return witnessed and len(rows) == 1 and np.count_nonzero(scores > needed) <= 1
+        return witnessed and len(rows) == 1 and int((scores > needed).sum()) <= 1
 
     def _traced(self, pmu: str) -> NDArray[np.bool_]:
         """For each frame, whether the PMU shows a lasting change soon after, spikes aside."""

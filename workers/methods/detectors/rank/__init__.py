@@ -145,4 +145,4 @@ def _spread(growth: NDArray[np.float64]) -> float:
 def _scores(growth: _Growth, model: Model) -> NDArray[np.float64]:
     """The spread is the model's, unless these minutes are more restless than those it knew."""
     spread = np.fmax(model.arrays["spreads"][SIGNALS.index(growth.signal)], _spread(growth.values))
-    return np.nan_to_num(growth.values) / np.nan_to_num(spread, nan=_CAUTIOUS_SPREAD)
+    return np.nan_to_num(growth.values) / (_CAUTIOUS_SPREAD if np.isnan(spread) else float(spread))
