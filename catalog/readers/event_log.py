@@ -1,6 +1,7 @@
 """Operators' logs and events files: a time and a label a row, and perhaps a location."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
@@ -147,11 +148,15 @@ def _is_days_only(table: Table, time: TimeColumns, ns: NDArray[np.int64]) -> boo
 
 
 def _one_spelling(labels: list[str]) -> list[str]:
-    """Labels that differ only in letter case all take the commonest one's."""
+    """Labels that differ only in letter case or a full stop all take the commonest spelling."""
+    counts = Counter(labels)
+    folded = {
+        label: unicodedata.normalize("NFKC", label).casefold().rstrip(".") for label in counts
+    }
     usual: dict[str, str] = {}
-    for label, _ in Counter(labels).most_common():
-        usual.setdefault(label.casefold(), label)
-    return [usual[label.casefold()] for label in labels]
+    for label in sorted(counts, key=lambda label: (-counts[label], label != folded[label])):
+        usual.setdefault(folded[label], label)
+    return [usual[folded[label]] for label in labels]
 
 
 def _pmus(cell: str) -> tuple[str, ...]:

@@ -95,6 +95,8 @@ def read_map(path: Path | None) -> ColumnMap:
     for where, cells in records(path, FIELDS):
         cells = {name: _unguarded(cell) for name, cell in cells.items()}
         if not (heading := cells["column"]):
+            if any(cells.values()):
+                raise InputError(f"{where} names no column. Give its name, or remove the row.")
             continue
         if heading in entries:
             raise InputError(f"{where} names {heading!r} a second time. Remove one of the rows.")

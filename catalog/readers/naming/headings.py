@@ -68,7 +68,8 @@ UNTOLD = (Subject.UNKNOWN, Subject.OTHER)
 @lru_cache(maxsize=4096)
 def split(heading: str, stated_unit: str = "") -> Parts:
     """`stated_unit` is one given outside the heading, in a row or a field of its own."""
-    text, unit = heading.strip(), unit_of(stated_unit)
+    # openHistorian puts a point's number before its tag.
+    text, unit = re.sub(r"^\[\d+\] +", "", heading.strip()), unit_of(stated_unit)
     if bracketed := _BRACKETED.search(text):
         bare, inside = text[: bracketed.start()], bracketed[1].strip()
         # "Voltage (A)" gives a phase.
@@ -177,7 +178,7 @@ def _term_in_two_pieces(text: str, starts: list[int]) -> Parts | None:
             )
             closing = text[near[second] :]
             term, middle = term_of(opening + closing), middle.strip(SEPARATORS)
-            is_bare = len(closing) == 1 or closing.isdigit()
+            is_bare = len(closing) == 1 or closing.strip(SEPARATORS).isdigit()
             if term is None or term_of(opening) is None or term_of(text[near[first] :]):
                 continue
             if is_bare and not (closing in "abcABC" and middle[-1:].isdigit()):

@@ -155,6 +155,9 @@ def _phases(columns: list[Parts]) -> list[Parts]:
             phase = term.phase
         elif term.phase.isdigit():
             phase = _numbered_phase(term, written[term.subject])
+        elif term.phase in ("s", "t") and not written[term.subject] >= {"s", "t"}:
+            # Alone, these stand for sending and terminal.
+            phase = ""
         elif term.phase == "n" and written[term.subject] >= {"p", "z"}:
             phase = "negative"
         else:

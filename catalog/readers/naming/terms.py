@@ -82,9 +82,10 @@ _GRAMMAR = (
     (Subject.COUNTER, f"(?:sample|frame|row|record|seq|sequence|packet|pmu)(?: (?:{_NUMBER}))?"),
     (Subject.COUNTER, f"{_NUMBER}|id code|stream id|unnamed(?: \\d+)?|(?:index )?level \\d+"),
 )
+# These words change nothing.
+_ADORNED = "(?:(?:system|grid|mean|avg|average|measured|final) )?(?:{})(?: (?:mean|avg)|_l[ln])?"
 _PATTERNS = [
-    (subject, re.compile(f"(?:(?:system|grid|mean|avg)_)?(?:{rule.replace(' ', '_?')})(?:_mean)?"))
-    for subject, rule in _GRAMMAR
+    (subject, re.compile(_ADORNED.format(rule).replace(" ", "_?"))) for subject, rule in _GRAMMAR
 ]
 
 #: Next to a term, each of these makes it something else: `Voltage-Sag`, `nominal_frequency`.
@@ -95,6 +96,7 @@ _QUALIFIERS = re.compile(
     "|count|real|re|imag|imaginary|apparent|sampling|sample|reporting|oscillation|battery|dc"
     "|rotor|field|breaker|switch|trigger|lock|sync|gps|diff|difference|delta|change|drop|energy"
     "|dev|deviation|time|date|id|index|number|status|state|impedance|loss|losses"
+    "|ok|good|bad|locked|step|first|counter|present|detected|mode|code"
 )
 _SYMBOLS = {
     "δf": "delta_f",

@@ -89,8 +89,7 @@ class Batches:
     def _read(self) -> Iterator[tuple[Rows, float]]:
         scanner = self._scanner
         localiser = scanner.clock and daylight.Localiser(scanner.clock.zone, self._stamps_again)
-        for piece in scanner.pieces(with_values=True):
-            scanned = scanner.scan(piece)
+        for scanned, progress in scanner.scans(with_values=True):
             if len(scanner.keys) > len(self._columns):
                 raise InputError(f"{scanner.table.name} changed while it was read. Try again.")
             if scanner.clock and localiser and scanned.stamps:
@@ -101,10 +100,10 @@ class Batches:
             else:
                 ns = self._counted_ns(scanned)
             self._rows += len(ns)
-            yield Rows(ns, scanned.series, self._converted(scanned)), piece.progress
+            yield Rows(ns, scanned.series, self._converted(scanned)), progress
 
     def _stamps_again(self) -> Iterator[tuple[Stamps, NDArray[np.int64]]]:
-        for scanned in map(self._scanner.scan, self._scanner.pieces(with_values=False)):
+        for scanned, _ in self._scanner.scans(with_values=False):
             if scanned.stamps:
                 yield scanned.stamps, scanned.series
 

@@ -1,9 +1,10 @@
 """A table's frame rate, from the times in pieces of it that are spread from first to last."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from catalog.errors import InputError
@@ -16,6 +17,8 @@ from catalog.readers.times.rows import Rows
 from catalog.recording import NS_PER_SECOND
 
 _SURVEYED_PIECES = 8
+#: This many rows in order of time stand for their whole piece.
+_ORDERLY_ROWS = 8192
 #: Enough rows for a few stamps of whole minutes at the highest rate.
 _COARSE_ROWS = 60_000
 #: The first pieces are read on until they hold this many stamps.
@@ -64,17 +67,32 @@ def _survey(scanner: Scanner) -> _Survey:
     for piece in scanner.pieces(with_values=False):
         is_opening = len(runs) == 1 and _is_too_short(runs[0])
         if is_opening or piece.progress >= min(due, 1):
-            scanned = scanner.scan(piece)
-            if scanned.stamps and len(ns := scanned.stamps.ns):
-                if scanner.layout.keys:
-                    ns = ns[scanned.series == np.bincount(scanned.series).argmax()]
-                spread.append(rate.sample(ns))
+            own = scanner.fullest_series(piece.rows())
+            ns, scattered = _stamps(scanner, own)
+            if len(ns):
+                sample = rate.sample(ns)
+                spread.append(replace(sample, scattered=np.append(sample.scattered, scattered)))
                 run = np.concatenate([runs.pop(), ns]) if is_opening else ns
                 runs.append(run[:_COARSE_ROWS].copy())
-                rows, share = rows + len(ns), share + piece.progress - before
+                rows, share = rows + own.height, share + piece.progress - before
                 due = piece.progress + 1 / _SURVEYED_PIECES
         before = piece.progress
     return _Survey(spread, runs, rows / max(share, 1e-9))
+
+
+def _stamps(scanner: Scanner, rows: pl.DataFrame) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The first rows' stamps and some of the others', or all where the first are not in order."""
+
+    def read(some: pl.DataFrame) -> NDArray[np.int64]:
+        assert scanner.clock
+        stamps = scanner.clock.stamps(some)
+        return np.extract(stamps.given, stamps.ns)
+
+    if rows.height > 2 * _ORDERLY_ROWS:
+        first = read(rows.head(_ORDERLY_ROWS))
+        if len(first) > _OPENING_STAMPS and np.mean(np.diff(first) > 0) > 1 - _REPEATING:
+            return first, read(rows[rate.scattered_places(rows.height)])
+    return read(rows), np.empty(0, np.int64)
 
 
 def _is_too_short(run: NDArray[np.int64]) -> bool:
@@ -84,8 +102,7 @@ def _is_too_short(run: NDArray[np.int64]) -> bool:
 def _repeats_differ(scanner: Scanner) -> bool:
     """Whether rows that share a stamp are frames of their own, and not the same row twice."""
     alike = 0
-    for piece in scanner.pieces(with_values=True, is_glance=True):
-        scanned = scanner.scan(piece)
+    for scanned, _ in scanner.scans(with_values=True, is_glance=True):
         values = [scanner.values(scanned.rows, column)[0] for column in scanner.layout.values]
         assert scanned.stamps
         rows = Rows(scanned.stamps.ns, scanned.series, np.array(values, np.float32))
@@ -126,7 +143,9 @@ def _of_shared_stamps(name: str, survey: _Survey, options: ReadOptions) -> Caden
 
 def _of_own_stamps(name: str, survey: _Survey, options: ReadOptions) -> Fraction:
     found = rate.estimate(survey.spread)
-    span_ns = int(np.ptp(np.concatenate([sample.stretches for sample in survey.spread])))
+    span_ns = int(
+        np.ptp(np.concatenate([np.append(s.stretches, s.scattered) for s in survey.spread]))
+    )
     if found is None:
         is_one_stamp = span_ns == 0
         if given := options.rate or (options.source_rate if is_one_stamp else None):

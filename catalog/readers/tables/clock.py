@@ -152,7 +152,9 @@ def _counting(
 ) -> Clock:
     is_sparse = is_log or len(np.unique(numbers)) == 1
     may_be_days = is_sparse and unit is None and options.start is None
-    if epoch := counts.epoch_of(numbers, may_be_days=may_be_days):
+    epoch = counts.epoch_of(numbers, may_be_days=may_be_days)
+    # A device's milliseconds since it was started soon look like seconds since 1970.
+    if epoch and not (options.start and UNITS_NS.get(unit or "", epoch.unit_ns) != epoch.unit_ns):
         return replace(clock, epoch=epoch)
     label = clock.table.labels[clock.columns.main[0]]
     origin_ns = start_ns(clock.table.name, options, f"has relative times in {label!r}")

@@ -101,7 +101,10 @@ def _split(
 
 
 def _count(text: bytes, letter: str) -> int:
-    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord(letter)))
+    """Several times faster than `bytes.count`, in slices that stay in the processor's cache."""
+    letters = np.frombuffer(text, np.uint8)
+    slices = (letters[start : start + 2**18] for start in range(0, len(letters), 2**18))
+    return sum(int(np.count_nonzero(some == ord(letter))) for some in slices)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 from catalog.errors import InputError
 from catalog.readers.limits import LONGEST_LINE_BYTES
@@ -14,6 +15,7 @@ UNREADABLE = "\ufffd"
 
 #: The first block is small, since it is read again for each look at the table.
 _FIRST_BLOCK_BYTES, _BLOCK_BYTES = 2**20, 16 * 2**20
+_LOOK_AHEAD_BYTES = 2**16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -44,7 +46,7 @@ def blocks(path: Path, encoding: str | None, notes: list[str]) -> Iterator[Block
         codec = _codec(path, file.peek(4096), encoding)
         decoder = codecs.getincrementaldecoder(codec)()
         while True:
-            raw, amount = file.read(amount), _BLOCK_BYTES
+            raw, amount = _read_to_a_line_end(file, amount), _BLOCK_BYTES
             is_last = file.tell() >= size or not raw
             try:
                 text = rest + (raw if codec == "utf-8" else decoder.decode(raw, is_last).encode())
@@ -60,6 +62,15 @@ def blocks(path: Path, encoding: str | None, notes: list[str]) -> Iterator[Block
                 yield Block(text + b"\n" if is_open else text, file.tell() / size, is_open)
             if is_last:
                 return
+
+
+def _read_to_a_line_end(file: BinaryIO, amount: int) -> bytes:
+    """Looking ahead for the end saves cutting and joining the blocks, which would copy them."""
+    start = file.tell()
+    file.seek(start + amount)
+    amount += len(file.readline(_LOOK_AHEAD_BYTES))
+    file.seek(start)
+    return file.read(amount)
 
 
 def check_readable(name: str, text: str) -> None:
@@ -92,7 +103,7 @@ def _codec(path: Path, start: bytes, named: str | None) -> str:
 
 def _end_of_rows(text: bytes) -> int:
     """Just after the last line end that is outside quotes."""
-    last = max(text.rfind(b"\n"), -1) + 1 or text.rfind(b"\r", 0, -2) + 1
+    last = text.rfind(b"\n") + 1 or text.rfind(b"\r", 0, -2) + 1
     end, quotes = last, text.count(b'"', 0, last) if b'"' in text else 0
     for _ in range(_QUOTED_LINES):
         if quotes % 2 == 0:

@@ -13,6 +13,7 @@ Row = Sequence[str]
 MOST_HEADER_ROWS = 4
 #: Rows are told apart by this many of their cells, however wide the table.
 _TELLING_COLUMNS = 40
+_LONGEST_UNIT = 6
 _TIME = re.compile(r"(?i)time|date|^t$|utc|zeit|datum|onset|start|yy|hh")
 
 
@@ -54,11 +55,13 @@ def find(rows: Sequence[Row]) -> Top:
 
 
 def is_unit_row(cells: Sequence[str]) -> bool:
+    """Units that are not known show by their brackets, or by the dashes that stand for none."""
     said = [cell for cell in cells if cell.strip("-[]() ")]
     units = [unit for cell in said if (unit := unit_of(cell))]
-    return (
-        any(unit.stored for unit in units) and 2 * len(units) >= len(said) and not _is_types(said)
-    )
+    is_known = any(unit.stored for unit in units) and 2 * len(units) >= len(said)
+    is_bracketed = bool(said) and all(cell[0] in "[(" for cell in said)
+    has_dashes = "-" in cells[1:] and all(len(cell) <= _LONGEST_UNIT for cell in cells[1:])
+    return (is_known or is_bracketed or has_dashes) and not _is_types(said)
 
 
 def _is_types(cells: Sequence[str]) -> bool:

@@ -47,6 +47,12 @@ def _beside(name: str, text: str, unit: str, pmu: str) -> Heading:
     named, term = split(name), term_of(text) or split(text).term
     if term.subject is Subject.PHASOR and named.term.subject in (Subject.VOLTAGE, Subject.CURRENT):
         return Heading(f"{name} {text}", unit, pmu)
+    if (
+        pmu
+        and not named.pmu
+        and (named.term.subject, named.term.angle) == (term.subject, term.angle)
+    ):
+        return Heading(name if named.term.phase or not term.phase else text, unit, pmu)
     if named.pmu and named.term.subject in (term.subject, Subject.PHASOR):
         says_more = bool(named.term.phase) and named.term.angle is not None and not term.phase
         return Heading(name, unit, pmu) if says_more else Heading(text, unit, pmu or named.pmu)

@@ -22,23 +22,28 @@ def open_table(path: Path) -> Table:
     with _opened(path) as file:
         names = file.schema_arrow.names
         check_width(str(path), len(names))
-        first = next(file.iter_batches(typed.TYPED_SAMPLE_ROWS), None)
-        rows = _frame(first or file.schema_arrow.empty_table(), range(len(names)))
-        return typed.table_of(str(path), names, rows, partial(_pieces, path))
+        glance = min(_GLANCE_ROWS, PIECE_CELLS // max(len(names), 1))
+        batch = next(file.iter_batches(glance), None) or file.schema_arrow.empty_table()
+        first = _frame(batch, range(len(names)))
+        pieces = partial(_pieces, path, typed.plain(first).with_row_index(LINE, 1))
+        return typed.table_of(str(path), names, first.head(typed.TYPED_SAMPLE_ROWS), pieces)
 
 
-def _pieces(path: Path, wanted: Wanted) -> Iterator[Piece]:
+def _pieces(path: Path, first: pl.DataFrame, wanted: Wanted) -> Iterator[Piece]:
+    """Decoding even a few rows decodes a page of each column, so a glance reuses the `first`."""
+    done, seen = 0, first.height if wanted.is_glance else 0
+    if seen:
+        yield Piece(partial(first.select, *wanted.names, LINE), 0)
     with _opened(path) as file:
         names, places = file.schema_arrow.names, [int(name) for name in wanted.names]
         # Columns are asked for by name, which takes "a.b" for a part of "a", and both namesakes.
         is_plain = len(set(names)) == len(names) == file.metadata.num_columns
         columns = [names[place] for place in places] if is_plain else None
-        step, done = _GLANCE_ROWS if wanted.is_glance else max(1, PIECE_CELLS // len(names)), 0
-        for batch in file.iter_batches(step, columns=columns):
+        for batch in file.iter_batches(max(1, PIECE_CELLS // len(names)), columns=columns):
             rows = typed.plain(_frame(batch.select(columns or places), places))
-            numbered = partial(rows.with_row_index, LINE, done + 1)
+            unseen = partial(rows.with_row_index(LINE, done + 1).slice, max(seen - done, 0))
             done += batch.num_rows
-            yield Piece(numbered, done / max(done, file.metadata.num_rows))
+            yield Piece(unseen, done / max(done, file.metadata.num_rows))
 
 
 def _frame(rows: pa.RecordBatch, places: list[int] | range) -> pl.DataFrame:

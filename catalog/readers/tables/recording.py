@@ -99,7 +99,7 @@ def _samples(scanner: Scanner) -> dict[int, NDArray[np.float64]]:
     samples: dict[int, NDArray[np.float64]] = {}
     settled: set[int] = set()
     is_long = bool(scanner.layout.keys)
-    for scanned in map(scanner.scan, scanner.pieces(with_values=True, is_glance=not is_long)):
+    for scanned, _ in scanner.scans(with_values=True, is_glance=not is_long):
         for own in by_series(scanned.series):
             if (series := int(scanned.series[own[0]])) in settled:
                 continue

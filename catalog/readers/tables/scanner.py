@@ -51,14 +51,20 @@ class Scanner:
         plain = [column for column in layout.values if column not in self.statuses]
         return self.table.pieces(Wanted(others, plain, is_glance, self.style.decimal))
 
-    def scan(self, piece: Piece) -> Scanned:
-        rows = piece.rows()
+    def _scan(self, rows: pl.DataFrame) -> Scanned:
         stamps, timeless = self.clock.stamps(rows) if self.clock else None, rows.clear()
         if stamps and not stamps.given.all():
             given = stamps.given
             rows, timeless = rows.filter(given), rows.filter(~given)
             stamps = Stamps(stamps.ns[given], given[given], stamps.local[given])
         return Scanned(rows, stamps, self._series(rows), timeless)
+
+    def scans(
+        self, *, with_values: bool, is_glance: bool = False
+    ) -> Iterator[tuple[Scanned, float]]:
+        """Each piece, and the progress at its end."""
+        for piece in self.pieces(with_values=with_values, is_glance=is_glance):
+            yield self._scan(piece.rows()), piece.progress
 
     def values(
         self, rows: pl.DataFrame, column: int
@@ -85,6 +91,13 @@ class Scanner:
                         f"{self.table.where(timeless, row)} starts a table with other columns. "
                         "Put each table in a file of its own."
                     )
+
+    def fullest_series(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The rows of whichever series has the most."""
+        if not self.layout.keys or not rows.height:
+            return rows
+        keys = rows.select(pl.col(map(str, self.layout.keys))).hash_rows()
+        return rows.filter(keys == keys.mode().min())
 
     def _series(self, rows: pl.DataFrame) -> NDArray[np.int64]:
         if not self.layout.keys:

@@ -131,6 +131,7 @@ def _best(table: Table, candidates: list[int]) -> tuple[int, ...]:
         kind = "absolute" if len(choice) == 2 else kinds[last]
         says_zone = re.search(r"utc|gmt|\d(z|[+-]\d\d:?\d\d)$", f"{words} {cells[0].lower()}")
         return (
+            kind != "text" and len(set(cells)) > 1,
             ("text", "date", "clock", "relative", "absolute").index(kind),
             not _SECOND_BEST.search(words),
             round(4 * len(set(cells)) / len(cells)),

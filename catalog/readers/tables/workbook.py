@@ -1,5 +1,6 @@
 """xlsx and xls workbooks. Their libraries read a sheet whole, so its size is checked first."""
 
+import logging
 import re
 import zipfile
 import zlib
@@ -22,6 +23,9 @@ _DAMAGE = (
 )
 #: A time of day is stored as a time on the day before a workbook's first.
 _DAY_ZERO = "^(1899-12-3[01]|1904-01-01) "
+
+# It warns of every empty column.
+logging.getLogger("fastexcel").setLevel(logging.ERROR)
 
 
 def open_tables(path: Path) -> list[Table]:

@@ -28,6 +28,8 @@ class Rounding:
 
     resolution_ns: int
     nearest: bool
+    #: A first stamp that is taken to be its first row's true time.
+    exact_ns: int | None = None
 
 
 def resolution_of(samples: Sequence[NDArray[np.int64]]) -> int | None:
@@ -70,7 +72,7 @@ def rounding_of(first_ns: NDArray[np.int64], resolution_ns: int, rate: Fraction)
     if ns[0] % NS_PER_SECOND == 0 and opening >= share:
         return cut
     if ns[0] % NS_PER_SECOND == 0 and 0 <= opening - share / 2 <= 1:
-        return nearest
+        return replace(nearest, exact_ns=int(ns[0]))
     return nearest if resolution_ns < NS_PER_SECOND else cut
 
 
@@ -83,6 +85,8 @@ def _frames_under(
     start = ns - grid.time_ns(base) - rounding.nearest * (rounding.resolution_ns // 2)
     stop = start + rounding.resolution_ns + (_EDGE_NS if ties else -_EDGE_NS)
     per_ns = float(rate) / NS_PER_SECOND
+    if rounding.exact_ns is not None:
+        start[ns == rounding.exact_ns] += rounding.resolution_ns // 2
     first, last = np.ceil((start - _EDGE_NS) * per_ns), np.floor(stop * per_ns)
     return base + first.astype(np.int64), base + last.astype(np.int64)
 

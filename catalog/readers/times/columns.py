@@ -47,7 +47,22 @@ def from_text(cells: pl.Series, day_first: bool | None, zone: tzinfo) -> Stamps:
     Stamps with their digits in the same places are read together: the seconds as an array, and
     all the rest by `text.parse`, once a minute.
     """
-    cells = as_text(cells)
+    is_new = np.ones(len(cells), bool)
+    is_new[1:] = cells[1:].ne_missing(cells[:-1]).to_numpy()
+    if 2 * is_new.sum() >= len(cells):
+        return _from_distinct(as_text(cells), day_first, zone)
+    # The rows of a long table repeat each stamp.
+    starts = np.flatnonzero(is_new)
+    try:
+        once = _from_distinct(as_text(cells.gather(starts)), day_first, zone)
+    except StampError as error:
+        error.row = int(starts[error.row])
+        raise
+    repeats = np.diff(starts, append=len(cells))
+    return Stamps(once.ns.repeat(repeats), once.given.repeat(repeats), once.local.repeat(repeats))
+
+
+def _from_distinct(cells: pl.Series, day_first: bool | None, zone: tzinfo) -> Stamps:
     count, lengths = len(cells), cells.str.len_bytes().to_numpy()
     stamps = Stamps(np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(count, bool))
     for length in np.flatnonzero(np.bincount(lengths)[1:]) + 1:
@@ -56,10 +71,10 @@ def from_text(cells: pl.Series, day_first: bool | None, zone: tzinfo) -> Stamps:
         letters = np.frombuffer(joined.cast(pl.Binary).item(), np.uint8).reshape(-1, length)
         while len(rows):
             is_digit = letters - _ZERO < 10
-            if (agree := is_digit == is_digit[0]).all():
+            if np.array_equal(is_digit[1:], is_digit[:-1]):
                 _read_alike(letters, rows, stamps, day_first, zone)
                 break
-            alike = agree.all(axis=1)
+            alike = (is_digit == is_digit[0]).all(axis=1)
             _read_alike(letters[alike], rows[alike], stamps, day_first, zone)
             letters, rows = letters[~alike], rows[~alike]
     return stamps
@@ -78,10 +93,12 @@ def _read_alike(
         return
     minutes, within = letters.copy(), np.zeros(len(rows), np.int64)
     for place, worth_ns in _places_of_seconds(first):
-        within += (letters[:, place] - _ZERO).astype(np.int64) * worth_ns
+        within += (letters[:, place] - _ZERO) * np.int64(worth_ns)
         minutes[:, place] = _ZERO
     keys = minutes.view(f"V{letters.shape[1]}")[:, 0]
-    starts = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
+    is_start = np.arange(len(rows)) == 0
+    is_start[np.flatnonzero(minutes[1:] != minutes[:-1]) // letters.shape[1] + 1] = True
+    starts = np.flatnonzero(is_start)
     _, seen_at, which = np.unique(keys[starts], return_index=True, return_inverse=True)
     parsed = []
     for row in starts[seen_at]:

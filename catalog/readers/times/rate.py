@@ -67,10 +67,14 @@ def sample(ns: NDArray[np.int64]) -> Sample:
     if len(stamps) <= _STRETCHES * _STRETCH_ROWS:
         return Sample(stamps, stamps[:0])
     starts = np.linspace(0, len(stamps) - _STRETCH_ROWS, _STRETCHES).astype(np.int64)
-    # Steps of the golden ratio keep clear of every pattern in the stamps' rounding.
-    places = np.arange(_STRETCHES * _STRETCH_ROWS) * (math.sqrt(5) - 1) / 2 % 1 * len(stamps)
     stretches = stamps[(starts[:, None] + np.arange(_STRETCH_ROWS)).ravel()]
-    return Sample(stretches, stamps[places.astype(np.int64)])
+    return Sample(stretches, stamps[scattered_places(len(stamps))])
+
+
+def scattered_places(count: int) -> NDArray[np.int64]:
+    """Steps of the golden ratio keep clear of every pattern in the stamps' rounding."""
+    shares = np.arange(_STRETCHES * _STRETCH_ROWS) * (math.sqrt(5) - 1) / 2 % 1
+    return np.sort(shares * count).astype(np.int64)
 
 
 def estimate(samples: Sequence[Sample]) -> Estimate | None:

@@ -64,7 +64,7 @@ def test_a_workbook_gives_the_same_events(tmp_path):
 
 def test_each_event_knows_its_line_and_how_coarse_the_times_are(tmp_path):
     log = read_log(write(tmp_path, "time,label\n\n2024-03-15 13:07,Trip\n2024-03-15 14:00,trip\n"))
-    assert [(e.line, e.resolution_s, e.label) for e in log] == [(3, 60, "Trip"), (4, 60, "Trip")]
+    assert [(e.line, e.resolution_s, e.label) for e in log] == [(3, 60, "trip"), (4, 60, "trip")]
 
 
 def test_a_log_may_have_only_times_or_no_events(tmp_path):

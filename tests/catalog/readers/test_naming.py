@@ -5,8 +5,9 @@ import pytest
 from catalog.readers.naming import Heading, understand, understand_all
 
 _SHORT = {
-    "voltage_magnitude": "V", "voltage_angle": "V<", "current_magnitude": "I", "current_angle": "I<",
-    "frequency": "f", "rocof": "df", "active_power": "P", "reactive_power": "Q", "power_factor": "pf",
+    "voltage_magnitude": "V", "voltage_angle": "V<", "current_magnitude": "I",
+    "current_angle": "I<", "frequency": "f", "rocof": "df", "active_power": "P",
+    "reactive_power": "Q", "power_factor": "pf",
 }  # fmt: skip
 
 #: Each file's headings, and for each "quantity phase@PMU".
@@ -28,6 +29,9 @@ FILES = {
         "G_S-BUS1_V1_500:ANG": "V< positive@G_S", "G_S:LINE1_IA.MAG": "I A@G_S",
         "G_S:FREQ": "f@G_S", "G_S:DFDT": "df@G_S", "G_S:FLAG": "status@G_S",
     },
+    "historian export": {"[101] G_S:FREQ": "f@G_S", "[102] G_S-PM1:V": "V@G_S"},
+    "frequency recorder": {"FirstFreq": "other", "FinalFreq": "f", "Voltage": "V", "Angle": "V<"},
+    "letters": {"A.f": "f@A", "L1.Vt": "V@L1", "CA_freq": "f@CA", "Voltage_OK": "other"},
     "relay": {
         "S:V1LPM:Magnitude": "V positive@S", "S:IAWPM:Angle": "I< A@S", "S:Frequency": "f@S",
         "S:df/dt": "df@S", "Status": "status@S",
@@ -35,7 +39,7 @@ FILES = {
     "jsis": {"VPM": "V positive", "VAA": "V< A", "VBM": "V B", "IPA": "I< positive", "Q": "Q"},
     "VA beside VM": {"VM": "V", "VA": "V<", "IM": "I", "IA": "I<"},
     "VA beside VB": {"VA": "V A", "VB": "V B", "IN": "I N", "VAB": "V AB"},
-    "sequences": {"V1": "V positive", "V2": "V negative", "V0": "V zero", "I+ angle": "I< positive"},
+    "sequences": {"V1": "V positive", "V2": "V negative", "V0": "V zero", "I+ ang": "I< positive"},
     "numbered phases": {"V1_mag": "V A", "V2_mag": "V B", "V3_ang": "V< C", "U_L2": "V B"},
     "numbered buses": {"Vm_1": "V@1", "Va_1": "V<@1", "Vm_14": "V@14", "f_14": "f@14"},
     "colours": {"VR Magnitude": "V A", "VY Angle": "V< B", "VB Magnitude": "V C", "IB": "I C"},

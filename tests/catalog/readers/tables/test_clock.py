@@ -93,6 +93,12 @@ FORMS = {
     "frames of the second": ("SOC,ConvNum", lambda m: [soc(m), 1 + round(m.microsecond * 3e-5)]),
     "the finer of two": ("local,utc", lambda m: [f"{m.astimezone(BERLIN):%F %T}", iso(m)]),
     "absolute beside relative": ("t,stamp", lambda m: [elapsed(m) + 9, iso(m)]),
+    "relative beside a trigger time": ("t,trigger", lambda m: [elapsed(m), iso(START)], ANCHOR),
+    "milliseconds of uptime": (
+        "time_ms",
+        lambda m: 432_000_000 + round(elapsed(m) * 1e3),
+        {"start": "2024-03-10T13:00:00Z"},
+    ),
     "relative": ("t", lambda m: f"{elapsed(m):.3f}", ANCHOR),
     "relative from a local start": (
         "Time (s)",
@@ -289,6 +295,14 @@ def test_coarse_stamps_are_spread_over_their_frames(
 ):
     path = write(tmp_path, table("time", coarse(decimals, rounded), moments(rate)))
     assert_clean(path, fps=rate)
+
+
+@pytest.mark.parametrize("half", [0.499, 0.501], ids=["down", "up"])
+def test_seconds_may_round_their_halves_either_way(tmp_path, half):
+    def stamp(moment):
+        return f"{moment + timedelta(seconds=half):%F %T}"
+
+    assert_clean(write(tmp_path, table("time", stamp)[:71]), without=range(70, FRAMES))
 
 
 def test_coarse_stamps_keep_a_late_start_and_a_gap(tmp_path):

@@ -71,6 +71,7 @@ SPELLINGS = {
     "a footer": text() + "\nEnd of export 2024\n",
     "totals": text([HEADER, *ROWS, ["Total", 1, 2, 3]]),
     "a row of units": text([HEADER, UNITS, *ROWS]),
+    "a row of unknown units": text([HEADER, ["", "cnt", "-", "-"], *ROWS]),
     "names over terms": text([["", "N", "", ""], ["Time", "VM", "VA", "F"], UNITS, *ROWS]),
     "words over words": text(
         [["Time", "Voltage", "", "Frequency"], ["", "Magnitude", "Angle", ""], *ROWS]

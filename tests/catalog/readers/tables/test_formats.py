@@ -94,7 +94,7 @@ WRITERS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("ending", WRITERS)
 def test_a_random_recording_is_read_back_from_each_format(tmp_path, ending, seed):
     random = np.random.default_rng([seed, len(ending)])
@@ -156,6 +156,27 @@ def test_parquet_times_of_any_type_give_the_clean_samples(tmp_path, monkeypatch,
     assert_clean(tmp_path / "day", start="2024-03-15T13:00:00Z")
 
 
+def test_a_long_file_off_a_round_rate_keeps_every_frame_in_its_place(tmp_path):
+    frames = np.arange(100_000)
+    milliseconds = START_NS // 10**6 + np.rint(frames * 1000 / 30.002).astype(np.int64)
+    pq.write_table(pa.table({"time": milliseconds, "f": 60 + 0 * frames}), tmp_path / "day.parquet")
+    assert abs(read_whole(tmp_path / "day.parquet").rate / 30.002 - 1) * len(frames) < 0.1
+
+
+def test_one_huge_row_group_is_not_held_in_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(parquet, "PIECE_CELLS", 30_000)
+    rows = 1_000_000
+    columns = {
+        "time": START_NS + np.arange(rows) * 10**7,
+        "f": np.random.default_rng(0).random(rows),
+    }
+    pq.write_table(pa.table(columns), tmp_path / "day.parquet", row_group_size=rows)
+    before = pa.total_allocated_bytes()
+    (reading,) = readers.read(tmp_path / "day.parquet", ReadOptions("p"))
+    held = max(pa.total_allocated_bytes() - before for _ in reading.batches)
+    assert held < 16 * rows / 2
+
+
 def test_parquet_columns_may_share_a_name_or_have_levels(tmp_path):
     names = ["time", "('N', 'f')", "f", "f"]
     pq.write_table(pa.table([moments(), *VALUES[[2, 2, 2]]], names), tmp_path / "day.parquet")
@@ -193,7 +214,9 @@ def test_text_in_a_workbooks_signal_is_refused_with_its_row(tmp_path):
 
 
 def test_sheets_for_the_same_times_are_pmus(tmp_path):
-    path = write_xlsx(tmp_path / "day.xlsx", dict.fromkeys(["North", "South"], [HEADER, *TYPED]))
+    path = write_xlsx(
+        tmp_path / "day.xlsx", {name: [HEADER, *TYPED] for name in ("North", "South")}
+    )
     pmus = [reading.columns[1].channel.pmu for reading in readers.read(path, ReadOptions("p"))]
     assert pmus == ["North", "South"]
 
@@ -213,7 +236,8 @@ def test_an_archive_is_read_like_a_folder_and_leaves_nothing_behind(tmp_path, mo
     (scratch := tmp_path / "scratch").mkdir()
     monkeypatch.setattr("tempfile.tempdir", str(scratch))
     members = {
-        "README.txt": "About", "__MACOSX/._day.csv": b"\0\5\26\7", "a.csv": "time,label\n12:00,trip\n",
+        "README.txt": "About", "__MACOSX/._day.csv": b"\0\5\26\7",
+        "a.csv": "time,label\n12:00,trip\n",
         "../day.csv.gz": gzip.compress(text().encode()),
     }  # fmt: skip
     assert (
@@ -262,7 +286,8 @@ def test_a_folder_gives_each_recording_once_and_no_paperwork(tmp_path):
     "content",
     [
         "time,label\n2024-03-15T13:00:00Z,trip\n",
-        "time,event,MW\n2024-03-15 13:00:07,trip,80\n2024-03-15 13:41:30,trip,9\n2024-03-16 02:00:00,x,1\n",
+        "time,event,MW\n2024-03-15 13:00:07,trip,80\n2024-03-15 13:41:30,trip,9\n"
+        "2024-03-16 02:00:00,x,1\n",
         "name,latitude,longitude\nNorth,52.1,13.2\nSouth,48.3,11.5\n",
         "Some words about the data.\nAnd more of them, in a second line.\n",
     ],

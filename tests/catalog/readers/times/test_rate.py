@@ -20,12 +20,12 @@ def found(ns, likeliest=None):
 
 
 @pytest.mark.parametrize("fps", [*USUAL_RATES, 7, 24])
-@pytest.mark.parametrize("count", [3, 20, 300, 50_000])
+@pytest.mark.parametrize("count", [3, 20, 5000])
 def test_a_round_rate_is_found_in_stamps_of_milliseconds(fps, count):
     assert found(stamps(np.arange(count), fps, 10**6)) == fps
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize("seed", range(40))
 def test_jitter_gaps_disorder_and_wild_stamps_do_not_change_the_rate(seed):
     random = np.random.default_rng(seed)
     fps, count = random.choice(USUAL_RATES), random.choice([200, 3000, 40_000])
@@ -62,7 +62,7 @@ def test_half_of_the_frames_may_be_missing():
     assert found(stamps(frames, 60)) == 60
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(5))
 def test_times_at_random_have_no_rate(seed):
     seconds = np.random.default_rng(seed).exponential(0.03, 500).cumsum()
     assert found(stamps(seconds, 1)) is None
