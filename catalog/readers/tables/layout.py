@@ -21,7 +21,7 @@ _TAG = re.compile(
 )
 #: These name a row's series only where the table shows it, since they have other uses.
 _PERHAPS_TAG = re.compile("id|type|phase|description")
-_VALUE = re.compile(r"(tag_?|measured_)?(values?|val|wert|valor|valeur|reading|data|mean)|")
+_VALUE = re.compile(r"(tag_?|measured_)?(values?|val|wert|valor|valeur|reading|data|mean)")
 _QUALITY = re.compile(r"(tag_?|data_?)?(quality|qual)|state_?flags")
 _LABEL = re.compile(r"(^|_)(label|event|kind|type|class|category|cause|description)s?(_|$)")
 
@@ -93,9 +93,10 @@ def find(
 
 def is_plain_value(table: Table, column: int) -> bool:
     """Whether a column's name says no more than "value"."""
-    return table.contents[column] is not Content.TEXT and bool(
-        _VALUE.fullmatch(heading_words(table, column)) and any(table.sample[column])
-    )
+    words = heading_words(table, column)
+    is_plain = _VALUE.fullmatch(words) if words else not any(map(any, table.header))
+    is_filled = any(table.sample[column]) or bool(words)
+    return bool(is_plain) and is_filled and table.contents[column] is not Content.TEXT
 
 
 def has_labels(table: Table) -> bool:
@@ -135,4 +136,10 @@ def _has_values(table: Table, column: int, meaning: Meaning) -> bool:
         return True
     if content is Content.EMPTY:
         return any(table.header[column])
-    return content is Content.NUMBER and meaning.kind != "counter"
+    return content is Content.NUMBER and meaning.kind != "counter" and not _is_index(table, column)
+
+
+def _is_index(table: Table, column: int) -> bool:
+    """pandas and R write their row numbers first, under no name."""
+    is_unnamed = column == 0 and len(table.header) > 1 and not any(table.header[0])
+    return is_unnamed and any(table.header[1]) and all(map(str.isdecimal, table.sample[0]))

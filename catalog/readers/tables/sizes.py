@@ -82,7 +82,10 @@ def _frequency_scale(guesses: Sequence[Guess]) -> list[str]:
     deviations = []
     for guess in open_ones:
         meaning, hz = guess.meaning, guess.size * guess.meaning.scale
-        is_steady = len(guess.live) > 0 and guess.live.std() < 0.02 * guess.size
+        is_steady = (
+            len(guess.live) > 0
+            and np.mean(np.abs(guess.live - guess.size) < 0.02 * guess.size) > 0.7
+        )
         is_absolute = GRID_HZ[0] < hz < GRID_HZ[1] and np.median(guess.live) > 0
         if is_absolute and (is_steady or not meaning.deviation):
             guess.meaning = meaning if meaning.nominal_hz else replace(meaning, deviation=False)

@@ -30,7 +30,7 @@ FILES = {
         "G_S:FREQ": "f@G_S", "G_S:DFDT": "df@G_S", "G_S:FLAG": "status@G_S",
     },
     "historian export": {"[101] G_S:FREQ": "f@G_S", "[102] G_S-PM1:V": "V@G_S"},
-    "frequency recorder": {"FirstFreq": "other", "FinalFreq": "f", "Voltage": "V", "Angle": "V<"},
+    "frequency recorder": {"First Freq": "other", "FinalFreq": "f", "Voltage": "V", "Angle": "V<"},
     "letters": {"A.f": "f@A", "L1.Vt": "V@L1", "CA_freq": "f@CA", "Voltage_OK": "other"},
     "relay": {
         "S:V1LPM:Magnitude": "V positive@S", "S:IAWPM:Angle": "I< A@S", "S:Frequency": "f@S",

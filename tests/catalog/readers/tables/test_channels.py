@@ -140,6 +140,7 @@ LONG = {
     "by time": [["time", "tag", "value"], *TAGGED],
     "by tag": [["Timestamp", "PointTag", "Value"], *sorted(TAGGED, key=lambda row: row[1])],
     "no header": TAGGED,
+    "with an index": [["", "time", "tag", "value"], *([at, *row] for at, row in enumerate(TAGGED))],
     "other names": [["time", "what", "reading"], *TAGGED],
     "with duplicates": [["time", "tag", "value"], *TAGGED, *TAGGED[100:200]],
     "with ids": [["id", "time", "name", "value"], *([TAGS.index(row[1]), *row] for row in TAGGED)],
