@@ -75,7 +75,8 @@ def serve_every_queue(processes: int | None) -> None:
     while all(child.poll() is None for child in children):
         time.sleep(0.2)
     stop()
-    sys.exit(max(abs(child.wait()) for child in children))
+    codes = [child.wait() for child in children]
+    sys.exit(1 if any(codes) else 0)
 
 
 class _Supervisor:
