@@ -64,10 +64,19 @@ def impossible(signals: Recording) -> Iterator[tuple[int, int, int]]:
         if np.fmin.reduce(values) < low or np.fmax.reduce(values) > high:
             yield from ((row, *run) for run in runs((values < low) | (values > high)))
         if channel.quantity == Quantity.VOLTAGE_MAGNITUDE and _is_vital(channel):
-            for start, stop in runs(values > _OVERVOLTAGE * level):
-                ended = start > 0 and stop < signals.length and values[stop] > 0
-                if ended and stop - start < signals.frames(_BRIEF_S):
-                    yield row, start, stop
+            yield from ((row, *run) for run in _overvoltages(signals, values, level))
+
+
+def _overvoltages(
+    signals: Recording, values: NDArray[np.float32], level: float
+) -> Iterator[tuple[int, int]]:
+    high = runs(values > _OVERVOLTAGE * level)
+    # The level of a dead bus is its noise, which often doubles.
+    if high and level > _JUMP * noise(values[None])[0]:
+        for start, stop in high:
+            ended = start > 0 and stop < signals.length and values[stop] > 0
+            if ended and stop - start < signals.frames(_BRIEF_S):
+                yield start, stop
 
 
 def _is_vital(channel: Channel) -> bool:
@@ -87,7 +96,7 @@ def _lone_dropouts(
 ) -> Iterator[tuple[int, int]]:
     """Brief zeros that a signal jumps into and out of, while its PMU's voltage notices nothing."""
     values = signals.values[row]
-    jump = _JUMP * noise(np.where(zero, np.float32(np.nan), values)[None])[0]
+    jump = _JUMP * noise(values[None])[0]
     starts, stops = np.array(runs(zero)).T
     beside = np.abs(np.r_[np.nan, values, np.nan])
     abrupt = np.fmin(beside[starts], beside[stops + 1]) > jump

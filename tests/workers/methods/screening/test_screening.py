@@ -62,6 +62,14 @@ def test_a_frequency_that_is_never_possible_is_masked_throughout():
     assert bad_data(recording) == {("P0", "f", "impossible", 0, 60)}
 
 
+def test_the_noise_of_a_dead_line_is_neither_bad_nor_an_event():
+    recording = quiet(names=("v", "i"))
+    row(recording, 0, "v")[:] = np.abs(row(recording, 0, "v") - 130_000) + 0.1
+    row(recording, 0, "i")[:] = np.round(np.abs(row(recording, 0, "i") - 400) / 1.5)
+    assert bad_data(recording) == set()
+    assert onsets(recording) == []
+
+
 def test_a_deep_sag_is_possible():
     recording = quiet()
     row(recording, 0, "v")[600:606] *= 0.01
