@@ -17,8 +17,8 @@ from catalog.recording import to_datetime, to_ns
 
 #: The widest tolerance, in seconds. It bounds the search for the rows that an event may match.
 LARGEST_TOLERANCE_S = 3600.0
-#: A time written more coarsely than this, such as a bare date, still has a window this wide.
-_COARSEST_S = 3600.0
+#: The coarsest rounding of a time that is allowed for. Beyond it, the tolerance serves.
+_COARSEST_S = 60.0
 #: A row may be logged while its event lasts, up to this long after the onset.
 _LASTING = timedelta(minutes=10)
 

@@ -1,10 +1,10 @@
 """Storing and loading what clustering keeps of each event: its shape and its measures."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import ColumnElement, and_, select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
@@ -14,9 +14,6 @@ from catalog.measures import MEASURES, Measures
 from catalog.models.clusters import MeasureRow, ShapeRow
 from catalog.models.events import Event
 from catalog.models.measurements import Source
-
-#: Events fetched by one query: some megabytes of shapes.
-_PAGE = 5000
 
 
 @dataclass(frozen=True)
@@ -42,16 +39,17 @@ def member(db: Session, event_id: int) -> Member:
 
 
 def members(db: Session, event_ids: Sequence[int]) -> dict[int, Member]:
-    return {m.event_id: m for page in _pages(db, Event.event_id.in_(event_ids)) for m in page}
+    return {member.event_id: member for member in _load(db, Event.event_id.in_(event_ids))}
 
 
-def of_source(db: Session, source: Source) -> Iterator[list[Member]]:
-    """Every clustered event of a source, a page at a time."""
-    return _pages(db, Event.source_id == source.source_id, Event.cluster_id.is_not(None))
+def of_source(db: Session, source: Source) -> list[Member]:
+    """Every clustered event of a source, in order."""
+    return _load(db, and_(Event.source_id == source.source_id, Event.cluster_id.is_not(None)))
 
 
-def of_cluster(db: Session, cluster_id: int) -> list[Member]:
-    return [member for page in _pages(db, Event.cluster_id == cluster_id) for member in page]
+def of_cluster(db: Session, cluster_id: int, latest: int | None = None) -> list[Member]:
+    """A cluster's members, or its `latest` ones, in order."""
+    return _load(db, Event.cluster_id == cluster_id, latest)
 
 
 def store(db: Session, shapes: Mapping[int, bytes], measures: Mapping[int, Measures]) -> None:
@@ -79,7 +77,7 @@ def measured(db: Session, event_ids: Sequence[int], measure: str) -> dict[int, f
     return {row[0]: row[1] for row in rows}
 
 
-def _pages(db: Session, *conditions: ColumnElement[bool]) -> Iterator[list[Member]]:
+def _load(db: Session, condition: ColumnElement[bool], latest: int | None = None) -> list[Member]:
     query = select(
         Event.event_id,
         Event.source_id,
@@ -91,11 +89,9 @@ def _pages(db: Session, *conditions: ColumnElement[bool]) -> Iterator[list[Membe
         Event.label_origin,
         ShapeRow.shape,
     )
-    query = query.outerjoin(ShapeRow).where(*conditions).order_by(Event.onset_frame)
-    for page in db.execute(query.execution_options(yield_per=_PAGE)).partitions():
-        yield [
-            Member(
-                event, source, onset, created, tuple(vector), cluster, label, origin, shape or b""
-            )
-            for event, source, onset, created, vector, cluster, label, origin, shape in page
-        ]
+    query = query.outerjoin(ShapeRow).where(condition).order_by(Event.onset.desc()).limit(latest)
+    rows = db.execute(query)
+    return [
+        Member(event, source, onset, created, tuple(vector), cluster, label, origin, shape or b"")
+        for event, source, onset, created, vector, cluster, label, origin, shape in rows
+    ][::-1]

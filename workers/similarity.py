@@ -1,16 +1,19 @@
 """Finds the events in the catalog that are most like a given one."""
 
-import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
+import numpy as np
 from sqlalchemy.orm import Session
 
-from catalog import shapes, signatures
+from catalog import clusters, shapes, signatures
 from catalog.errors import InputError
 from catalog.models.measurements import Source
 from workers.methods.clustering import maxcorr, shape
+
+#: In a larger source, only this many are compared: the latest events of the nearest clusters.
+SEARCHED = 20_000
 
 
 @dataclass(frozen=True)
@@ -30,16 +33,16 @@ def similar(db: Session, event_id: int, limit: int = 10) -> list[Similar]:
     if not event.shape:
         raise InputError(f"Event {event_id} is not clustered yet. Run `pmucat analyze`.")
     own = shape.unpack([event.shape])
-    best: list[Similar] = []
-    for page in shapes.of_source(db, db.get_one(Source, event.source_id)):
-        scores = maxcorr.similarity(own, shape.unpack([member.shape for member in page]))[0]
-        found = [
-            Similar(member.event_id, member.onset, score, member.cluster_id, member.label)
-            for member, score in zip(page, scores.tolist(), strict=True)
-            if member.event_id != event_id
-        ]
-        best = heapq.nlargest(limit, best + found, key=lambda other: other.similarity)
-    return best
+    current = clusters.current(db, db.get_one(Source, event.source_id))
+    to_clusters = maxcorr.similarity(own, shape.unpack([cluster.shape for cluster in current]))[0]
+    others: list[shapes.Member] = []
+    for index in np.argsort(-to_clusters):
+        if len(others) < SEARCHED:
+            others += shapes.of_cluster(db, current[index].cluster_id, SEARCHED - len(others))
+    others = [other for other in others if other.event_id != event_id]
+    scores = maxcorr.similarity(own, shape.unpack([other.shape for other in others]))[0]
+    best = ((others[index], float(scores[index])) for index in np.argsort(-scores)[:limit])
+    return [Similar(o.event_id, o.onset, score, o.cluster_id, o.label) for o, score in best]
 
 
 def published(db: Session, event_id: int, others: Sequence[int]) -> list[float | None]:

@@ -28,7 +28,7 @@ _GREETERS = 20
 def recluster(run: Run) -> Outcome:
     """Analysis goes on while the clusters are worked out, and waits only for their publication."""
     db, source = run.db, run.source
-    seen = _members(db, source)
+    seen = shapes.of_source(db, source)
     db.commit()
     if not seen:
         return {"events": 0, "clusters": 0, "summary": "No events to cluster."}
@@ -40,12 +40,8 @@ def recluster(run: Run) -> Outcome:
     )
     run.progress("Publishing the clusters", 0.8)
     hold(db, Lock.EVENTS, source.source_id)
-    members = _members(db, source)
+    members = shapes.of_source(db, source)
     return _Publication(db, source, members).publish(found, _catch_up(seen, found, members))
-
-
-def _members(db: Session, source: Source) -> list[Member]:
-    return [member for page in shapes.of_source(db, source) for member in page]
 
 
 def _catch_up(seen: Sequence[Member], found: Partition, members: Sequence[Member]) -> list[int]:

@@ -31,7 +31,7 @@ def count_kinds(groups: Groups) -> Labels:
     np.fill_diagonal(sums, groups.within * sizes * (sizes - 1))
     labels = np.arange(len(sizes))
     alive = np.ones(len(sizes), bool)
-    costs = np.array([_merge_costs(sums, sizes, alive, one) for one in labels])
+    costs = np.array([_merge_costs(sums, sizes, alive, one) for one in range(len(sizes))])
     least = costs.min(axis=1)
     while np.isfinite(least.min()):
         kept = int(least.argmin())

@@ -110,4 +110,4 @@ def _standard(events: NDArray[np.float32]) -> NDArray[np.float32]:
     centred = events - events.mean(axis=2, keepdims=True, dtype=np.float64)
     norms = np.linalg.norm(centred, axis=2, keepdims=True)
     unit = np.divide(centred, norms, out=np.zeros_like(centred), where=norms > 0)
-    return unit.astype(np.float32)
+    return np.asarray(unit, np.float32)

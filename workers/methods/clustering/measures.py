@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from catalog.findings import Signature
 from catalog.measures import Measures
@@ -15,12 +16,24 @@ LEVEL_S = 0.5
 #: The level after it is sought this far from the onset at most: drift blurs any later one.
 LONGEST_S = 5.0
 #: A signal has settled within this share of its largest move, or within its noise.
-SETTLED_SHARE = 0.1
-SETTLED_SIGMAS = 5.0
+SETTLED_SHARE, SETTLED_SIGMAS = 0.1, 5.0
+#: Once it has been still, only a move of this share is the event going on, and not drift.
+RESUMED_SHARE = 0.4
+#: Drift grows as the root of time. Moves after this moment are discounted by as much, when
+#: asking which channels an event affects.
+DRIFT_S = 0.1
 #: A phase is affected when it moves by this share of the phase that moves most.
 AFFECTED_SHARE = 0.4
 
-_PHASED = (Quantity.VOLTAGE_MAGNITUDE, Quantity.CURRENT_MAGNITUDE)
+#: The channel that says where an event is, and how long it lasts, stands highest above its noise
+#: by these weights. Power shows half of a motor start, and frequency is the same everywhere.
+_LEAD_WEIGHTS = {
+    Quantity.VOLTAGE_MAGNITUDE: 1.0,
+    Quantity.CURRENT_MAGNITUDE: 1.0,
+    Quantity.ACTIVE_POWER: 0.4,
+    Quantity.REACTIVE_POWER: 0.4,
+}
+_LAST_RESORT = 1e-3
 
 
 def of(signature: Signature) -> Measures:
@@ -29,7 +42,8 @@ def of(signature: Signature) -> Measures:
     before = row_medians(signals.between(onset - signals.frames(LEVEL_S), onset).values)
     after = signals.between(onset, onset + signals.frames(LONGEST_S))
     moved = after.values - before[:, None]
-    heights = np.fmax.reduce(np.abs(moved), axis=1) / signature.noise
+    drift = np.sqrt(1 + np.arange(after.length, dtype=np.float32) / (DRIFT_S * signals.rate))
+    heights = np.fmax.reduce(np.abs(moved) / drift, axis=1) / signature.noise
     usable = [
         row
         for row, channel in enumerate(signals.channels)
@@ -37,11 +51,10 @@ def of(signature: Signature) -> Measures:
     ]
     if not usable:
         return Measures()
-    magnitudes = [row for row in usable if signals.channels[row].quantity in _PHASED]
-    lead = max(magnitudes or usable, key=heights.__getitem__)
+    weights = [_LEAD_WEIGHTS.get(channel.quantity, _LAST_RESORT) for channel in signals.channels]
+    lead = max(usable, key=lambda row: weights[row] * heights[row])
     pmu = signals.channels[lead].pmu
     own = [row for row in usable if signals.channels[row].pmu == pmu]
-    lead = max(own, key=heights.__getitem__) if heights[lead] < 2 * SETTLED_SIGMAS else lead
     settled = _settling(moved[lead], float(signature.noise[lead]), signals.frames(LEVEL_S))
     change = row_medians(moved[:, settled : settled + signals.frames(LEVEL_S)])
     phases = _affected(signals, own, lead, heights)
@@ -70,19 +83,19 @@ def _settling(moved: NDArray[np.float32], noise: float, span: int) -> int:
     """The frames until a signal stays near the level that it holds just afterwards."""
     known = np.flatnonzero(np.isfinite(moved))
     values = moved[known]
-    band = max(SETTLED_SHARE * float(np.abs(values).max()), SETTLED_SIGMAS * noise)
-    # The transient lasts until the last move of a band or more within `span`, which drift is not.
     span = min(span, len(values) // 3)
     if span == 0:
         return 0
-    padded = np.concatenate([values, np.full(span, values[-1])])
-    windows = np.lib.stride_tricks.sliding_window_view(padded, span + 1)
-    restless = np.flatnonzero(np.abs(windows - values[:, None]).max(axis=1) > 1.5 * band)
-    if len(restless) == 0:
-        return 0
-    last = int(restless[-1])
-    level = np.median(values[last : last + 2 * span])
-    outside = np.flatnonzero(np.abs(values[: last + span] - level) > band)
+    # How far the signal ranges over the next `span` frames. Drift ranges little in so short a time.
+    ahead = {"size": span + 1, "origin": -((span + 1) // 2), "mode": "nearest"}
+    ranges = maximum_filter1d(values, **ahead) - minimum_filter1d(values, **ahead)
+    largest = max(float(ranges.max()) / 2, float(np.abs(values[:span]).max()))
+    band = max(SETTLED_SHARE * largest, SETTLED_SIGMAS * noise)
+    large = np.flatnonzero(ranges > max(RESUMED_SHARE * largest, 2 * band))
+    since = int(large[-1]) if len(large) else 0
+    still = since + int(np.argmax(np.append(ranges[since:] <= 2 * band, True)))
+    level = np.median(values[min(still, len(values) - span) :][:span])
+    outside = np.flatnonzero(np.abs(values[: still + span] - level) > band)
     return int(known[min(int(outside[-1]) + 1, len(known) - 1)]) if len(outside) else 0
 
 

@@ -30,8 +30,8 @@ class Problem:
             inside = np.flatnonzero(labels == label)
             sums = self.weights[inside] @ self.distances[np.ix_(inside, inside)]
             medoid = self.objective == Objective.MEDOID
-            total += sums.min() if medoid else sums @ self.weights[inside]
-        return float(total)
+            total += float(sums.min() if medoid else sums @ self.weights[inside])
+        return total
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,6 +43,9 @@ DIMENSIONS = (len(SLOTS) + 1, 3, COLUMNS)
 LEVEL_S, AMBIENT_S = 0.3, 1.0
 #: Columns are even in time up to about `FINE_S` after the onset, and end at `SPAN_S`.
 FINE_S, SPAN_S = 0.04, 4.0
+#: They start where the event is half way up the edge that it makes within this long. How much
+#: earlier a detector sees it depends on its size.
+EDGE_S = 0.05
 #: A source with very few frames a second still gets this many.
 FEWEST_FRAMES = 4
 #: Drift grows as the root of time, so columns after this moment fade by as much. Frequency is
@@ -70,6 +73,8 @@ class _Axis:
     fade: NDArray[np.float32]
     #: The share of white noise's variance that is left in a column, the level's included.
     noise_share: NDArray[np.float32]
+    #: `EDGE_S` in frames.
+    edge: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +92,9 @@ def of(signature: Signature) -> Shapes:
     signals, onset = signature.signals, signature.onset
     level, ambient = signals.frames(LEVEL_S), signals.frames(AMBIENT_S)
     axis = _axis(signals.rate, level)
-    values = signals.between(onset - ambient, onset + len(axis.kernels)).values
+    values = signals.between(onset - ambient, onset + axis.edge + len(axis.kernels)).values
     # The first frames tell most, and a channel that lacks them would only blur the others.
-    present = np.isfinite(values[:, ambient : ambient + level + 1]).any(axis=1).tolist()
+    present = list(np.isfinite(values[:, ambient : ambient + level + 1]).any(axis=1))
     slots = _slots(signals.channels, present, SLOTS)
     if (slots < 0).all():
         slots = _slots(signals.channels, present, _ANGLE_SLOTS)
@@ -133,7 +138,9 @@ def _axis(rate: float, level_frames: int) -> _Axis:
     fade[_FREQUENCY] = 1
     fade /= np.sqrt(np.mean(fade**2, axis=2, keepdims=True))
     noise_share = np.sum(kernels**2, axis=0) + np.pi / 2 / level_frames
-    return _Axis(*(array.astype(np.float32) for array in (kernels, fade, noise_share)))
+    single = np.float32
+    edge = max(round(EDGE_S * rate), 1)
+    return _Axis(kernels.astype(single), fade.astype(single), noise_share.astype(single), edge)
 
 
 def _slots(
@@ -168,7 +175,7 @@ def _moves(
     usual = row_medians(np.where(slots == np.arange(len(SLOTS))[:, None], noise / base, np.nan))
     scale = np.maximum(noise, usual[slots] * base)
     moved = (values - level[:, None]) / scale[:, None]
-    return _Moves(moved[:, :onset], moved[:, onset:], scale, (noise / scale) ** 2)
+    return _Moves(moved[:, :onset], moved[:, onset:], scale, np.square(noise / scale))
 
 
 def _held(values: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -184,10 +191,13 @@ def _summarise(moves: _Moves, mean: NDArray[np.float64], axis: _Axis) -> NDArray
 
     `mean` is (slots, channels), and averages the channels of each slot.
     """
-    smooth = (moves.after @ axis.kernels).astype(np.float64)
+    energy = np.square(moves.after[:, : axis.edge + 1]).sum(axis=0)
+    start = int(np.argmax(energy >= energy.max() / 4))
+    after = moves.after[:, start : start + len(axis.kernels)]
+    smooth = (after @ axis.kernels).astype(np.float64)
     common, power = mean @ smooth, mean @ smooth**2
     floor = (mean @ moves.noise_variance)[:, None]
-    swing = mean @ (moves.after**2 @ axis.kernels) - power - floor
+    swing = mean @ (after**2 @ axis.kernels) - power - floor
     spread = power - common**2 - floor * axis.noise_share
     swing, spread = np.sqrt(np.maximum([swing, spread], 0))
     course = common - common[:, :_EARLY_COLUMNS].mean(axis=1, keepdims=True)
@@ -198,7 +208,8 @@ def _weighted(rows: NDArray[np.float64], wander: NDArray[np.float64]) -> NDArray
     energy = np.sum(rows**2, axis=(1, 2), keepdims=True) / COLUMNS
     ambient = NOISE_SIGMAS**2 + WANDER_SIGMAS**2 * wander
     rows = rows * energy ** ((1 + SIZE_POWER) / 2) / (energy + ambient)
-    return rows / (np.linalg.norm(rows) or 1.0)
+    rows /= np.linalg.norm(rows) or 1.0
+    return rows
 
 
 def _turn(shape: Shapes, angle: float) -> None:

@@ -33,13 +33,13 @@ def pulse(seconds):
 def test_a_motor_on_two_phases():
     current = 100 + 4 * STEP + 26 * pulse(0.25) + 0.2 * TIME
     rows = {("F", AMPS, phase): current if phase != "A" else 100 for phase in "ABC"}
-    rows |= {("F", P, phase): 900 + 50 * STEP * (phase != "A") for phase in "ABC"}
-    rows[("F", P, None)] = 2700 + 100 * STEP
+    rows |= {("F", P, phase): 900 + 20 * STEP * (phase != "A") for phase in "ABC"}
+    rows[("F", P, None)] = 2700 + 40 * STEP
     found = measured(rows)
     assert found.phases == ("B", "C")
     assert found.current_change == approx(4, abs=0.2)
     assert found.inrush_peak == approx(30, abs=0.2)
-    assert found.active_power_change == approx(100, abs=0.2)
+    assert found.active_power_change == approx(40, abs=0.2)
     assert found.transient_s == approx(0.25, abs=0.01)
     assert found.voltage_change is None and found.sag_depth is None
 
