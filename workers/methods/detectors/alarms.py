@@ -51,11 +51,14 @@ class Alarm:
     score: float
 
 
-def excess(indicator: NDArray[np.floating], rate: float, floor: float) -> Excess:
+def excess(
+    indicator: NDArray[np.floating], rate: float, floor: float, ceiling: float = np.inf
+) -> Excess:
     """An indicator over the mean of its last values: (14) of the graph paper, as it is meant.
 
     The mean is never taken as less than `floor` or the indicator's median, so a lull or an
-    outage does not make a hair trigger of it. NaN marks frames without data.
+    outage does not make a hair trigger of it. A value counts in the mean as at most `ceiling`
+    times that. NaN marks frames without data.
     """
     present = ~np.isnan(indicator)
     if not present.any():
@@ -63,7 +66,8 @@ def excess(indicator: NDArray[np.floating], rate: float, floor: float) -> Excess
     usual = max(float(np.median(indicator[present])), floor)
     memory = max(round(_MEMORY_S * rate), _MEMORY_FRAMES)
     filled = np.where(present, indicator, usual).astype(np.float64)
-    totals = np.cumsum(np.concatenate([np.full(memory + 1, usual), filled[:-1]]))
+    counted = np.minimum(filled, ceiling * usual)
+    totals = np.cumsum(np.concatenate([np.full(memory + 1, usual), counted[:-1]]))
     level = np.maximum((totals[memory:] - totals[:-memory]) / memory, usual)
     return Excess(np.where(present, filled / level, 0), present & (level < _STIRRED * usual))
 

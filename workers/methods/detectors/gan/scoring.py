@@ -18,6 +18,9 @@ from workers.methods.detectors.gan.networks import Discriminator
 _BATCH = 96
 #: Added to the hidden state's variances, as a share of their mean, for units that never move.
 _RIDGE = 1e-4
+#: In ambient distances. The hidden state saturates below 10, so a level that followed a long event
+#: all the way would hide the next.
+_HIGHEST_LEVEL = 1.5
 #: No normal fit is narrower, however alike the training windows are.
 _LEAST_OUTPUT_DEVIATION = 1e-6
 
@@ -70,7 +73,7 @@ class ScoreFit:
 
     def novelty(self, scores: Scores, windows_per_s: float) -> Excess:
         """The distance over the ambient one, or over the recent one where that is larger."""
-        return excess(scores.distance, windows_per_s, self.distance)
+        return excess(scores.distance, windows_per_s, self.distance, _HIGHEST_LEVEL)
 
 
 @dataclass(frozen=True, eq=False)
