@@ -12,6 +12,13 @@ class InputError(PmucatError):
 class NotFoundError(PmucatError):
     """A source, event, cluster or version that the catalog does not hold."""
 
+    @classmethod
+    def source(cls, name: str, known: list[str]) -> "NotFoundError":
+        cure = (
+            f"The catalog holds: {', '.join(known)}." if known else "Add one with `pmucat ingest`."
+        )
+        return cls(f"There is no source named {name!r}. {cure}")
+
 
 class ServiceError(PmucatError):
     """The database, the broker or a worker is away or unfit."""

@@ -19,9 +19,7 @@ def find(db: Session, name: str) -> Source | None:
 def named(db: Session, name: str) -> Source:
     if source := find(db, name):
         return source
-    names = ", ".join(source.name for source in every(db))
-    cure = f"The catalog holds: {names}." if names else "Add one with `pmucat ingest`."
-    raise NotFoundError(f"There is no source named {name!r}. {cure}")
+    raise NotFoundError.source(name, [source.name for source in every(db)])
 
 
 def channels(db: Session, source: Source) -> list[ChannelRow]:
