@@ -1,0 +1,1 @@
+"""Plots of events and clusters, and the HTML report."""
