@@ -1,0 +1,1 @@
+"""The page for reviewing events, and the JSON API that it rests on."""
