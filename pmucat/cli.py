@@ -14,6 +14,7 @@ from pmucat.commands import (
     dictionary,
     ingest,
     labels,
+    outputs,
     run,
     services,
     streams,
@@ -26,7 +27,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # rich would double the time that --help takes
 )
-for group in (demo, ingest, streams, analyze, answers, clusters, labels, dictionary, services):
+for group in (
+    demo,
+    ingest,
+    streams,
+    analyze,
+    answers,
+    outputs,
+    clusters,
+    labels,
+    dictionary,
+    services,
+):
     app.add_typer(group.app)
 app.add_typer(run.app, name="run")
 

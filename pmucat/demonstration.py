@@ -17,6 +17,8 @@ GRID, FEEDER = "demo-grid", "demo-feeder"
 _GRID_S, _FEEDER_S = 1200, 600
 #: The grid's log stops here, so that the later events show what the dictionary can name.
 _LOGGED_SHARE = 0.6
+#: The feeder's log leaves these kinds out, so that the review queue has something to name.
+_LEFT_TO_REVIEW = ("voltage_flicker", "load_plateau")
 
 _EVENTS = """
     SELECT event_id, source, onset, cluster_id, label, label_origin, location[1:3] AS location
@@ -42,10 +44,12 @@ def run(*, train: bool) -> None:
         for name, simulation in ((GRID, wide), (FEEDER, local)):
             stored = ingest.store(db, name, simulation.reading(), replace=True)
             terminal.say(f"{name}: {stored.samples:,} samples of {stored.channels} channels.")
-        # As an operator would: a log of the grid's first events, and one example of each of the
+        # As an operator would: a log of the grid's first events, and one example of most of the
         # feeder's kinds. Clusters and the dictionary name the rest.
         first_ones = wide.events[: round(_LOGGED_SHARE * len(wide.events))]
         examples = {event.label: event for event in reversed(local.events)}
+        for label in _LEFT_TO_REVIEW:
+            del examples[label]
         for name, log in ((GRID, first_ones), (FEEDER, examples.values())):
             curation.import_log(db, sources.named(db, name), list(log), file="demo")
 

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 
+from catalog.report import text_formats
+
 #: Without a terminal, progress is a line of its own this often.
 _LOG_EVERY_S = 10.0
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -47,34 +49,45 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str, float], None]]:
-    """Yield a function that shows what is being done, and the share of it that is done."""
+def progress() -> Iterator[Callable[[str, float | None], None]]:
+    """Yield a function that shows what is being done, and the share that is done, if known."""
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.markup import escape
         from rich.progress import Progress
 
         with Progress(console=Console(stderr=True), transient=True) as bar:
-            task = bar.add_task("", total=1.0)
+            task = bar.add_task("", total=None)
             yield lambda doing, share: bar.update(
-                task, description=escape(printable(doing)), completed=share
+                task,
+                description=escape(printable(doing)),
+                completed=share,
+                total=None if share is None else 1,
             )
         return
 
     last = time.monotonic()
 
-    def log(doing: str, share: float) -> None:
+    def log(doing: str, share: float | None) -> None:
         nonlocal last
         if time.monotonic() - last >= _LOG_EVERY_S:
             last = time.monotonic()
-            say(f"{doing}: {share:.0%}")
+            say(doing if share is None else f"{doing}: {share:.0%}")
 
     yield log
 
 
-def _plain(value: object) -> str:
-    return value.astimezone(UTC).isoformat() if isinstance(value, datetime) else str(value)
-
-
 def print_json(rows: Sequence[Mapping[str, object]]) -> None:
-    print(json.dumps(rows, default=_plain, indent=1))
+    print(json.dumps(text_formats.plain(rows), indent=1))
+
+
+def print_rows(
+    form: str, headings: Sequence[str], rows: Iterable[Sequence[object]], verbatim: bool = False
+) -> None:
+    """As a `table`, or streamed as `csv` or `json`."""
+    if form == "json":
+        text_formats.write_json(headings, rows, sys.stdout)
+    elif form == "csv":
+        text_formats.write_csv(headings, rows, sys.stdout, verbatim)
+    else:
+        print_table(headings, rows)

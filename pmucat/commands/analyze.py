@@ -132,9 +132,6 @@ def evaluate(
     output: OutputFormat = Format.TABLE,
 ) -> None:
     """Score detection, identification and location against an events file."""
-    import csv
-    import sys
-
     from catalog import sources
     from catalog.readers.event_log import read_log
     from pmucat import evaluation
@@ -149,9 +146,7 @@ def evaluate(
     if output is Format.JSON:
         terminal.print_json([result])
     elif output is Format.CSV:
-        del result["labels"], result["source"]
-        csv.writer(sys.stdout, lineterminator="\n").writerows(
-            [result, map(terminal.cell, result.values())]
-        )
+        del result["labels"]
+        terminal.print_rows(output, list(result), [list(result.values())])
     else:
         evaluation.print_tables(result)

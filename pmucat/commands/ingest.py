@@ -6,14 +6,17 @@ from typing import Annotated
 import typer
 
 from pmucat import terminal
+from pmucat.commands.answers import print_answer
 from pmucat.commands.options import (
     ColumnQuantity,
     DayFirst,
     Decimal,
     Encoding,
+    Format,
     MapFile,
     Nominal,
     OneSource,
+    OutputFormat,
     Pmu,
     Rate,
     Start,
@@ -71,27 +74,9 @@ def ingest(
 
 
 @app.command("sources")
-def list_sources() -> None:
+def list_sources(output: OutputFormat = Format.TABLE) -> None:
     """List the sources."""
-    from catalog import sources
-    from pmucat.services import session
-
-    with session() as db:
-        rows = [(source, sources.channels(db, source)) for source in sources.every(db)]
-        terminal.print_table(
-            ["source", "rate", "pmus", "channels", "first_sample", "last_sample"],
-            [
-                (
-                    source.name,
-                    float(source.grid.rate),
-                    len({row.pmu for row in channels}),
-                    len(channels),
-                    min((row.first_sample for row in channels if row.first_sample), default=None),
-                    max((row.last_sample for row in channels if row.last_sample), default=None),
-                )
-                for source, channels in rows
-            ],
-        )
+    print_answer("SELECT * FROM report.sources ORDER BY source", output)
 
 
 @app.command()

@@ -104,3 +104,17 @@ Since = Annotated[
 Until = Annotated[
     datetime | None, typer.Option("--to", parser=_moment, metavar="TIME", help="Up to this time.")
 ]
+Label = Annotated[str | None, typer.Option("--label", metavar="LABEL", help="Only this label.")]
+NearPmu = Annotated[
+    str | None,
+    typer.Option(
+        "--pmu", metavar="NAME", help="Only this PMU; for events, as the likeliest place."
+    ),
+]
+Verbatim = Annotated[
+    bool,
+    typer.Option(
+        "--verbatim",
+        help="In CSV, put no ' before text that a spreadsheet would take for a formula.",
+    ),
+]

@@ -1,23 +1,49 @@
+import re
 import shlex
 
-DEMO_EVENTS = "SELECT * FROM report.events WHERE source LIKE 'demo-%%' ORDER BY event_id"
+import pytest
+
+from tests.runner import PROJECT
+
+DEMO_EVENTS = "SELECT * FROM report.events WHERE source LIKE 'demo-%' ORDER BY event_id"
+RECIPES = re.findall(
+    r"## (.*?)\n.*?```sql\n(.*?)```", (PROJECT / "docs/cookbook.md").read_text(), re.S
+)
 
 
-def test_the_demo_names_events_is_safe_twice_and_can_be_removed(pmucat):
-    printed = pmucat("demo").stdout
-    assert "simulated" in printed
+def test_the_demo_says_that_it_is_simulated_and_names_events_beyond_its_logs(pmucat, demo):
+    assert "simulated" in demo
     events = pmucat.sql(DEMO_EVENTS)
     for source in ("demo-grid", "demo-feeder"):
-        origins = [event["label_origin"] for event in events if event["source"] == source]
+        origins = {event["label_origin"] for event in events if event["source"] == source}
         assert "log" in origins
-        assert {"cluster", "dictionary", "neighbour"} & set(origins)
+        assert origins & {"cluster", "dictionary", "neighbour"}
 
-    queries = [line for line in printed.splitlines() if line.startswith("  pmucat sql")]
+
+def test_the_two_queries_that_it_suggests_give_rows(pmucat, demo):
+    queries = [line for line in demo.splitlines() if line.startswith("  pmucat sql")]
     assert len(queries) == 2
     for line in queries:
         assert len(pmucat(*shlex.split(line)[1:]).stdout.splitlines()) > 2
 
+
+def test_it_is_safe_to_run_twice(pmucat, demo):
+    before = [(event["event_id"], event["onset"]) for event in pmucat.sql(DEMO_EVENTS)]
     pmucat("demo")
-    assert [row["event_id"] for row in pmucat.sql(DEMO_EVENTS)] == [e["event_id"] for e in events]
-    pmucat("demo", "--remove")
-    assert pmucat.sql("SELECT * FROM report.channels WHERE source LIKE 'demo-%%'") == []
+    assert [(event["event_id"], event["onset"]) for event in pmucat.sql(DEMO_EVENTS)] == before
+
+
+def test_one_command_removes_its_sources_and_no_other(own_pmucat):
+    for name in ("demo-grid", "demo-feeder", "demo-mine"):
+        own_pmucat.sql("INSERT INTO sources VALUES (DEFAULT, %s, 30, 1, 0)", [name])
+    own_pmucat("demo", "--remove")
+    assert own_pmucat.sql("SELECT source FROM report.sources") == [{"source": "demo-mine"}]
+
+
+def test_the_cookbook_has_a_dozen_questions():
+    assert len(RECIPES) >= 12
+
+
+@pytest.mark.parametrize(("question", "sql"), RECIPES, ids=[question for question, _ in RECIPES])
+def test_a_reporting_tool_gets_an_answer_to_each_of_them(demo, reader, question, sql):
+    assert reader(sql)
