@@ -42,8 +42,8 @@ class Dictionary:
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """Sorted. The arrays know a label by its position here."""
-        return tuple(sorted({atom.label for atom in self.atoms}))
+        """In the order of the atoms. The arrays know a label by its position here."""
+        return tuple(dict.fromkeys(atom.label for atom in self.atoms))
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ def _candidate(
         examples, how, lambda share: run.progress("Cross-validating", share)
     )
     # The published form learns from every label, and errs too often to doubt one.
-    doubts = validation.doubts(examples, answers) if how.form == Form.EXTENDED else []
+    doubts = validation.doubts(examples, answers, how) if how.form == Form.EXTENDED else []
     learned = validation.undoubted(examples, doubts)
     held_out = {event_id: answer.label for event_id, answer in answers.items()}
     accuracy = validation.accuracy(examples, answers)

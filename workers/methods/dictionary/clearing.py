@@ -29,6 +29,8 @@ def standardised(response: Response, rate: float) -> Response:
     during = np.linspace(0, held - 1, standard).round().astype(np.intp)
     after = np.minimum(held + np.arange(frames - standard), frames - 1)
     changes = response.changes[:, np.concatenate([during, after])]
+    # A longer fault speeds the machines up more, and the voltages swing more for it afterwards.
+    changes[response.rows(Kind.VOLTAGE), standard:] *= min(1, standard / held)
     return replace(response, changes=changes, held_s=held / rate)
 
 

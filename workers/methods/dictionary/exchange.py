@@ -49,6 +49,7 @@ def dumps(document: Document) -> str:
         "format_version": FORMAT_VERSION,
         "preprocessing": asdict(dictionary.preprocessing),
         "examples": document.examples,
+        "labels": dictionary.labels,
         "atoms": [{"label": atom.label, "basis": atom.basis.tolist()} for atom in dictionary.atoms],
         "arrays": {name: _listed(array) for name, array in dictionary.arrays.items()},
     }
@@ -105,6 +106,10 @@ def _document(content: Any) -> Document:
     _check(1 <= len(atoms) <= MOST_ATOMS, f"it must have from 1 to {MOST_ATOMS:,} atoms")
     _check(1 <= examples <= _LARGEST_NUMBER, "its count of `examples` is out of range")
     bare = Dictionary(how, tuple(_atom(atom, how.frames) for atom in atoms))
+    _check(
+        tuple(_field(content, "labels", list)) == bare.labels,
+        "its `labels` are not those of its atoms, in their order",
+    )
     if how.form == Form.PUBLISHED:
         return Document(bare, examples)
     arrays = _arrays(_field(content, "arrays", dict))

@@ -22,8 +22,9 @@ MOST_PLACES = 10
 _WINDOWS_S = (0.1, 0.3, 1.0)
 #: An event is clear when some row's mean square is this many times that of its noise.
 _CLEAR = 25.0
-#: A row whose mean square is this many times that of its noise counts half.
-_DOUBTED = 4.0
+#: Rows fade out steeply as their mean square falls below this many times that of their noise,
+#: so that a noisy PMU does not outrank one that saw the event.
+_DOUBTED = 9.0
 
 
 def locate(signature: Signature) -> tuple[Place, ...]:
@@ -36,7 +37,8 @@ def locate(signature: Signature) -> tuple[Place, ...]:
         # A PMU's frequency is filtered, so its measured angle may show more of the jump.
         response = cut(signature, signals.rate, signals.frames(window_s), all_angles=True)
         moved, noise = _motion(response, signals.rate)
-        places = _ranked(response, moved**2 / (moved + _DOUBTED * noise)) or places
+        belief = (moved / (moved + _DOUBTED * noise)) ** 4
+        places = _ranked(response, moved * belief) or places
         if (moved > _CLEAR * noise).any():
             break
     return places

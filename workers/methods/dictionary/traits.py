@@ -23,6 +23,9 @@ _TINY = 1e-3
 _SMALL = 0.3
 #: What remains of a frequency spike starts to matter at this share of it.
 _REMAINDER = 0.1
+#: Below these shares of an event's mean square, its swing and its departure from one waveform
+#: are too small to measure.
+_SMOOTH, _UNIFORM = 0.003, 0.02
 
 _PARTS = len(PART_ENDS)
 #: Where a kind's traits end: those of the course in time, of each part, and against voltage.
@@ -39,7 +42,9 @@ ASPECTS = np.tile(
 
 def traits(response: Response) -> Matrix:
     """(traits,), kind after kind, with NaN for each kind that the response has no row of."""
-    changes = np.ascontiguousarray(denoised(response))
+    belief = _belief(response)
+    changes = np.ascontiguousarray(response.changes * belief[:, None])
+    noise = response.noise * belief
     averaging = _averaging(changes.shape[1])
     parts = changes @ averaging
     jumps = np.zeros((len(Kind), len(response.names)))
@@ -48,7 +53,9 @@ def traits(response: Response) -> Matrix:
     voltage = parts[response.rows(Kind.VOLTAGE)]
     for kind in set(response.kinds.tolist()):
         rows, own = response.rows(Kind(kind)), table[kind]
-        own[:_PARTS] = _waveform(changes[rows], own[_PARTS:_COURSE_END]) @ averaging
+        leading = _waveform(changes[rows])
+        own[:_PARTS] = leading @ averaging
+        _proportions(changes[rows], leading, noise[rows] @ noise[rows], own[_PARTS:_COURSE_END])
         _by_part(parts[rows], own[_COURSE_END:_PARTS_END])
         if len(voltage):
             _against_voltage(jumps[kind], jumps[0], parts[rows], voltage, own[_PARTS_END:-1])
@@ -58,8 +65,12 @@ def traits(response: Response) -> Matrix:
 
 def denoised(response: Response) -> Matrix:
     """The changes, with the rows that hold little but noise shrunk towards zero."""
+    return response.changes * _belief(response)[:, None]
+
+
+def _belief(response: Response) -> Matrix:
     squares = np.vecdot(response.changes, response.changes) / response.changes.shape[1]
-    return response.changes * (squares / (squares + _DOUBTED * response.noise**2))[:, None]
+    return np.asarray(squares / (squares + _DOUBTED * response.noise**2))
 
 
 @lru_cache(maxsize=8)
@@ -83,8 +94,8 @@ def _dot(first: Matrix, second: Matrix) -> float:
 
 
 @numba.njit(cache=True)
-def _waveform(changes: Matrix, ratios: Matrix) -> Matrix:
-    """The leading waveform, starting upwards, with a mean square of 1. Fills in five `ratios`."""
+def _waveform(changes: Matrix) -> Matrix:
+    """The leading waveform, starting upwards, with a mean square of 1."""
     rows, frames = changes.shape
     largest, largest_square = 0, 0.0
     for row in range(rows):
@@ -101,13 +112,15 @@ def _waveform(changes: Matrix, ratios: Matrix) -> Matrix:
     scale = -scale if leading[0] + leading[1] < 0 else scale
     for frame in range(frames):
         leading[frame] *= scale
-    _proportions(changes, leading, ratios)
     return leading
 
 
 @numba.njit(cache=True)
-def _proportions(changes: Matrix, leading: Matrix, ratios: Matrix) -> None:
-    """How much of the event passes, swings, jumps, and differs from its leading waveform."""
+def _proportions(changes: Matrix, leading: Matrix, noise: float, ratios: Matrix) -> None:
+    """How much of the event passes, swings, jumps, and differs from its leading waveform.
+
+    `noise` is the sum of the rows' noise variances, which is no part of the event.
+    """
     rows, frames = changes.shape
     first_frames, half, settled = max(1, frames // 5), frames // 2, frames // 10 + 1
     size = peak = early = late = swing = jump = explained = 0.0
@@ -126,9 +139,9 @@ def _proportions(changes: Matrix, leading: Matrix, ratios: Matrix) -> None:
         explained += (_dot(changes[row], leading) / frames) ** 2
     ratios[0] = math.log(peak / late) / 2
     ratios[1] = math.log(early / late) / 2
-    ratios[2] = math.log(swing / size) / 2
+    ratios[2] = math.log(max(swing - 2 * noise, 0.0) / size + _SMOOTH) / 2
     ratios[3] = math.log(jump / size) / 2
-    ratios[4] = math.log(1 + _TINY - explained / size)
+    ratios[4] = math.log(max(size - explained - noise, 0.0) / size + _UNIFORM)
 
 
 @numba.njit(cache=True)

@@ -73,17 +73,29 @@ def accuracy(examples: Sequence[Example], answers: Mapping[int, Answer]) -> floa
     return float(np.mean(right)) if right else None
 
 
-def doubts(examples: Sequence[Example], answers: Mapping[int, Answer]) -> list[Doubt]:
-    """The labels that the other examples contradict, the surest first."""
-    found = [
-        Doubt(example.event_id, example.label, answer.label, answer.margin)
-        for example in _with_peers(examples, _FEWEST_PEERS)
-        if (answer := answers[example.event_id]).label
-        and answer.label != example.label
-        and answer.margin
-        and answer.margin >= _DOUBTING_MARGIN
-    ]
-    return sorted(found, key=lambda doubt: -doubt.margin)
+def doubts(
+    examples: Sequence[Example], answers: Mapping[int, Answer], how: Preprocessing
+) -> list[Doubt]:
+    """The labels that the other examples contradict, the surest first.
+
+    A wrong label also casts doubt on its nearest neighbour. So all that cross-validation doubts
+    are asked again, of a dictionary built without any of them.
+    """
+    suspects = {e for e in _with_peers(examples, _FEWEST_PEERS) if _doubt(e, answers[e.event_id])}
+    rest = [example for example in examples if example not in suspects]
+    if not suspects or not rest:
+        return []
+    identifier = Identifier(build(rest, how, _TREES))
+    found = (_doubt(e, identifier.answer(e.basis, e.variants[0])) for e in suspects)
+    return sorted(filter(None, found), key=lambda doubt: (-doubt.margin, doubt.event_id))
+
+
+def _doubt(example: Example, answer: Answer) -> Doubt | None:
+    # With no runner-up, every tree agreed.
+    margin = 1.0 if answer.margin is None else answer.margin
+    if answer.label is None or answer.label == example.label or margin < _DOUBTING_MARGIN:
+        return None
+    return Doubt(example.event_id, example.label, answer.label, margin)
 
 
 def undoubted(examples: Sequence[Example], doubted: Sequence[Doubt]) -> list[Example]:
