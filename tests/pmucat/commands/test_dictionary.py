@@ -1,0 +1,75 @@
+"""One grid through the command line. `python -m benchmarks dictionary` scores the others."""
+
+import json
+
+import pytest
+
+from tests.clustered_days import analyse
+from tests.identified import but, detected, learned, names, only, share_right, without_a_fifth
+
+SOURCE = "identified-grid"
+
+
+@pytest.fixture(scope="module")
+def folder(pmucat, data):
+    """Day 1 is learned. Day 2 is there by then, and day 3 is analysed afterwards."""
+    folder = data / "grid39"
+    analyse(pmucat, SOURCE, folder, 1, 2)
+    pmucat("label", "import", folder / "day1.events.csv", "--source", SOURCE)
+    assert "Published dictionary version 1" in pmucat("run", "refine", "--source", SOURCE).stdout
+    analyse(pmucat, SOURCE, folder, 3)
+    return folder
+
+
+@pytest.mark.parametrize("day", [2, 3])
+def test_later_days_are_identified_and_located(pmucat, folder, day):
+    log = folder / f"day{day}.events.csv"
+    [scored] = json.loads(pmucat("evaluate", log, "--source", SOURCE, "--format", "json").stdout)
+    assert scored["iar"] >= 0.98
+    assert scored["alar"] >= 0.95
+    exact = {row["label"]: row["elar"] for row in scored["labels"]}
+    assert exact["short_circuit"] == 1
+    assert exact["line_trip"] >= 0.9
+    assert exact["load_change"] >= 0.75
+
+
+@pytest.mark.usefixtures("folder")
+def test_few_atoms_cover_every_label_and_come_from_logged_events(pmucat):
+    atoms = pmucat.sql(
+        "SELECT a.label, e.label AS logged, e.label_origin FROM report.atoms a"
+        " JOIN report.events e USING (event_id) WHERE a.source = %s",
+        [SOURCE],
+    )
+    assert len({atom["label"] for atom in atoms}) == 4
+    assert len(atoms) <= 40
+    assert all((a["logged"], a["label_origin"]) == (a["label"], "log") for a in atoms)
+
+
+def test_missing_pmus_are_tolerated_and_unlearned_faults_are_unknown(pmucat, folder):
+    first, later = detected(pmucat, SOURCE, folder, 1), detected(pmucat, SOURCE, folder, 2, 3)
+    assert share_right(learned(first), without_a_fifth(later)) >= 0.95
+    said = names(learned(but(first, "short_circuit")), only(later, "short_circuit"))
+    assert said.count(None) >= 0.9 * len(said) > 0
+
+
+@pytest.mark.usefixtures("folder")
+def test_export_import_and_restore_keep_every_answer(pmucat, tmp_path):
+    def answers():
+        query = "SELECT * FROM report.events WHERE source = %s ORDER BY onset"
+        return pmucat.sql(query, [SOURCE])
+
+    before, file = answers(), tmp_path / "a study.json"
+    pmucat("dictionary", "export", "--source", SOURCE, "--output", file)
+    assert "version 2" in pmucat("dictionary", "import", file, "--source", SOURCE).stdout
+    assert answers() == before
+    pmucat("dictionary", "restore", 1, "--source", SOURCE)
+    listed = pmucat("dictionary", "versions", "--source", SOURCE).stdout.splitlines()[2:]
+    assert [line.split()[1:4] for line in listed] == [
+        ["1", "True", "refine"],
+        ["2", "False", "import"],
+    ]
+    nowhere = tmp_path / "absent" / "study.json"
+    assert "Cannot write" in pmucat.fails(
+        "dictionary", "export", "--source", SOURCE, "--output", nowhere
+    )
+    assert "cannot be read" in pmucat.fails("dictionary", "import", nowhere, "--source", SOURCE)
