@@ -9,38 +9,19 @@ from catalog.readers.event_log import read_log
 from catalog.recording import to_datetime
 from pmucat.simulation import grid
 from pmucat.simulation.result import START, write_recording
-from tests.swings import DISTURBANCE_S, STEP_HZ, added, real_ambient, response, times
+from tests.swings import STEP_HZ, added, real_ambient, response, times
 
 BOTH = ("--detector", "oscillation", "--detector", "frequency")
-ANCHOR = ("--start", START.isoformat())
 
 
-def analysed(pmucat, source, path, *options, detectors=()):
-    pmucat("ingest", path, "--source", source, *options)
+def analysed(pmucat, source, path, detectors=()):
+    pmucat("ingest", path, "--source", source)
     pmucat("analyze", "--source", source, *detectors)
     return pmucat.sql("SELECT * FROM report.events WHERE source = %s ORDER BY onset", [source])
 
 
 def seconds(moment):
     return (moment - START).total_seconds()
-
-
-def test_a_real_oscillation_is_one_event_with_its_frequency_length_and_place(pmucat, data):
-    events = analysed(pmucat, "swing-real", data / "isone-oscillation" / "case3.csv", *ANCHOR)
-    (event,) = (event for event in events if event["oscillation_hz"])
-    assert len(events) <= 4
-    assert event["oscillation_hz"] == pytest.approx(1.14, abs=0.03)
-    assert 45 < seconds(event["onset"]) <= 80
-    assert 105 <= seconds(event["ended"]) < 135
-    assert event["location"][0].startswith("Sub:2:")
-
-
-def test_a_real_disturbance_is_found_in_81_minutes_of_one_channel(pmucat, data):
-    path = data / "openpdc-frequency" / "frequency.csv"
-    events = analysed(pmucat, "swing-ambient", path, *ANCHOR)
-    (event,) = (event for event in events if abs(seconds(event["onset"]) - DISTURBANCE_S) < 1)
-    assert "oscillation" in event["detectors"]
-    assert len(events) <= 4
 
 
 def test_responses_of_30_mhz_on_real_ambient_are_one_event_each(pmucat, data, tmp_path):

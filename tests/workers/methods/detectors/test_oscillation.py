@@ -11,7 +11,19 @@ from pmucat.simulation import bad_data, feeder, grid
 from pmucat.simulation.feeder_events import RINGING_DAMPING_RATIO, RINGING_HZ
 from pmucat.simulation.plan import Disturbance, schedule
 from tests.naive import modes as naive
-from tests.swings import added, fitted, one_channel, prepared, search, swing, times, wandering
+from tests.swings import (
+    DISTURBANCE_S,
+    added,
+    fitted,
+    one_channel,
+    prepared,
+    real_ambient,
+    search,
+    swing,
+    times,
+    wandering,
+)
+from workers.methods import analysis
 from workers.methods.detectors import oscillation
 from workers.methods.detectors.interface import Training
 from workers.methods.detectors.oscillation import spectra
@@ -54,6 +66,12 @@ def test_a_ringdown_starts_at_its_step_and_has_its_damping(hz, damping):
     assert found.onset_s == pytest.approx(200, abs=0.1)
     assert found.hz == pytest.approx(hz, rel=0.02)
     assert found.damping == pytest.approx(damping, rel=0.15)
+
+
+def test_the_one_ringdown_in_real_ambient_is_all_that_is_found(data):
+    (found,) = search("oscillation", analysis.prepare(real_ambient(data)).signals)
+    assert found.onset_s == pytest.approx(DISTURBANCE_S, abs=0.2)
+    assert found.damping > 0.01
 
 
 def test_a_growing_oscillation_has_negative_damping():
@@ -193,3 +211,25 @@ def test_a_clip_shorter_than_a_window_gives_nothing_and_teaches_nothing():
 def test_a_rate_too_low_for_any_oscillation_is_refused_with_the_reason():
     with pytest.raises(UnsuitedError, match="frames a second"):
         oscillation.fit(Training([wandering(3000, rate=0.1)]))
+
+
+@pytest.mark.parametrize("name", ["oscillation", "frequency"])
+def test_whatever_the_signals_detections_lie_within_them(name):
+    rng, count = np.random.default_rng(0), 0
+    for seed in range(40):
+        rate = rng.choice([1, 12.5, 30, 120])
+        signals = wandering(rng.uniform(12 + 70 / rate, 150), rate, seed, *rng.choice([0, 1e-3], 2))
+        t = times(signals)
+        for at_s in rng.uniform(-5, t[-1], 3):
+            hz, size = rate * 0.5 * 100 ** -rng.random(), 10 ** rng.uniform(-3, 2)
+            kinds = swing(t, at_s, hz, 1, rng.uniform(1, 60), rng.uniform(0, 0.1)), t > at_s
+            signals = added(signals, size * kinds[rng.integers(2)], rng.choice([0, 0.001]))
+        for at_s in rng.uniform(-5, t[-1], rng.integers(4)):
+            signals.values[:, np.abs(t - at_s) < rng.exponential(2)] = np.nan
+        if np.isnan(signals.values).all():
+            continue
+        for found in search(name, signals):
+            count += 1
+            assert signals.start <= found.detection.onset < found.detection.stop <= signals.stop
+            assert found.detection.threshold <= found.detection.score < np.inf
+    assert count > 10
