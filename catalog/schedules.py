@@ -11,12 +11,16 @@ from sqlalchemy import delete, func, select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from catalog import job_runs, sources
+from catalog import blocks, job_runs, sources
 from catalog.durations import format_span
 from catalog.errors import InputError
 from catalog.models.jobs import Schedule
 from catalog.models.measurements import Source
 
+#: A source whose analysis failed is left alone for this long.
+_PAUSE_AFTER_FAILURE = timedelta(minutes=1)
+#: The two-key advisory lock that lets one scheduler at a time queue new data.
+_NEW_DATA_LOCK = 0x504D55, 2
 _CRON_NAMES = {
     "@hourly": "0 * * * *",
     "@daily": "0 0 * * *",
@@ -102,6 +106,21 @@ def remove(db: Session, job: str, source: Source | None) -> int:
     if source:
         statement = statement.filter_by(source_id=source.source_id)
     return len(db.scalars(statement.returning(Schedule.schedule_id)).all())
+
+
+def enqueue_new_data(db: Session) -> list[str]:
+    """Queue the analysis of each source with new data. Returns the job, one entry a run."""
+    waiting = blocks.sources_waiting(db)
+    if not waiting or not db.scalar(select(func.pg_try_advisory_xact_lock(*_NEW_DATA_LOCK))):
+        return []
+    queued = []
+    for source in waiting:
+        busy = job_runs.busy_or_just_failed(db, "analyze", source, _PAUSE_AFTER_FAILURE)
+        # Asked again, since a run that has just finished may have taken care of the data.
+        if not busy and blocks.backlog(db, source).blocks:
+            job_runs.enqueue(db, "analyze", source, {"new_data_only": True}, "data")
+            queued.append("analyze")
+    return queued
 
 
 def enqueue_due(db: Session) -> list[str]:

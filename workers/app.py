@@ -57,9 +57,9 @@ class Broker:
             task_serializer="json",
             task_ignore_result=True,
             task_publish_retry=False,
-            # Together: a busy process leaves the next wake-up to an idle one.
-            task_acks_late=True,
-            worker_prefetch_multiplier=1,
+            # A busy worker leaves the next wake-up to an idle one. Late acknowledgement would do so
+            # too, but when those fail with the broker, the worker never takes another message.
+            worker_disable_prefetch=True,
             worker_enable_remote_control=False,
             worker_cancel_long_running_tasks_on_connection_loss=False,
             worker_enable_prefetch_count_reduction=False,

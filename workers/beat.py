@@ -4,31 +4,18 @@ import logging
 import signal
 from collections import Counter
 from collections.abc import Callable
-from datetime import timedelta
 
 from celery import beat
 from sqlalchemy.orm import Session
 
-from catalog import blocks, job_runs, presence, schedules
+from catalog import presence, schedules
 from workers import logs
 from workers.app import Broker
 from workers.jobs import JOBS
 from workers.watch import Watch
 
 _TICK_S = 0.25
-#: A source whose analysis failed is left alone for this long.
-_PAUSE_AFTER_FAILURE = timedelta(minutes=1)
 _log = logging.getLogger(__name__)
-
-
-def enqueue_new_data(db: Session) -> list[str]:
-    """Queue the analysis of each source with new data. Returns the job, one entry a run."""
-    queued = []
-    for source in blocks.sources_waiting(db):
-        if not job_runs.busy_or_just_failed(db, "analyze", source, _PAUSE_AFTER_FAILURE):
-            job_runs.enqueue(db, "analyze", source, {"new_data_only": True}, "data")
-            queued.append("analyze")
-    return queued
 
 
 def serve(database_url: str, broker: Broker, each_tick: Callable[[], None]) -> None:
@@ -36,7 +23,7 @@ def serve(database_url: str, broker: Broker, each_tick: Callable[[], None]) -> N
     watch = Watch(database_url, presence.SCHEDULER)
 
     def queue_what_is_due(db: Session) -> None:
-        for enqueue in (enqueue_new_data, schedules.enqueue_due):
+        for enqueue in (schedules.enqueue_new_data, schedules.enqueue_due):
             jobs = enqueue(db)
             db.commit()
             for queue, count in Counter(JOBS[job].queue for job in jobs).items():

@@ -72,3 +72,16 @@ def test_a_sources_own_schedule_overrides_the_one_for_all(db):
     make_overdue(db, "job = 'recluster' AND source_id IS NULL")
     schedules.enqueue_due(db)
     assert [run.source.name for run in job_runs.unfinished(db)] == ["other"]
+
+
+def test_new_data_is_queued_once_and_not_again_right_after_a_failure(db):
+    store(db, "grid", small_grid(2))
+    with Session(db.get_bind()) as second:
+        assert schedules.enqueue_new_data(db) == ["analyze"]
+        assert schedules.enqueue_new_data(second) == []
+    run = job_runs.claim(db, {"analyze": timedelta(hours=1)}, "worker")
+    assert schedules.enqueue_new_data(db) == []
+    job_runs.fail(db, run, "It broke.")
+    assert schedules.enqueue_new_data(db) == []
+    db.execute(text("UPDATE job_runs SET finished = finished - interval '1 hour'"))
+    assert schedules.enqueue_new_data(db) == ["analyze"]
