@@ -52,7 +52,7 @@ class Clock:
             if self.columns.fraction is not None:
                 count, has_count = _fractions(rows[str(self.columns.fraction)], self.time_base)
                 part = (count - self.first_count) * (NS_PER_SECOND / self.time_base)
-                ns, given = ns + np.rint(part).astype(np.int64), given & has_count
+                ns, given = ns + np.rint(part.clip(-1e18, 1e18)).astype(np.int64), given & has_count
         if self.cycle:
             ns = ns + self.cycle[1] * (ns < self.cycle[0] - _DISORDER_NS)
         if self.origin_ns is None:

@@ -55,7 +55,9 @@ def read(table: Table, options: ReadOptions, mapped: ColumnMap) -> Reading:
     width = len(scanner.layout.values)
     by_key = [columns[start : start + width] for start in range(0, len(columns), width)]
     batches = Batches(scanner, by_key, found, start_ns, zone_is_given=bool(options.timezone))
-    return Reading(table.name, found.rate, _described(scanner, columns), batches, table.notes)
+    return Reading(
+        table.name, found.rate, _described(scanner, columns, mapped), batches, table.notes
+    )
 
 
 def _scanner(table: Table, options: ReadOptions, mapped: ColumnMap) -> tuple[Scanner, bool]:
@@ -122,13 +124,7 @@ def _guesses(scanner: Scanner, mapped: ColumnMap) -> list[Guess]:
     table, found, samples = scanner.table, scanner.layout, _samples(scanner)
     if not samples:
         raise NotARecordingError(f"{table.name} has no rows of values. Export it again.")
-    # A PMU's number does not name it, unless it tells it from another.
-    names_pmus = [
-        table.contents[column] is Content.TEXT
-        or table.labels[column] in mapped
-        or len({key[at] for key in scanner.keys}) > 1
-        for at, column in enumerate(found.pmus)
-    ]
+    names_pmus = _names_pmus(scanner, mapped)
     header, headings, labels = header_cells(table), [], []
     plain = {
         column for column in found.values if found.keys and layout.is_plain_value(table, column)
@@ -149,13 +145,22 @@ def _guesses(scanner: Scanner, mapped: ColumnMap) -> list[Guess]:
     return [Guess(*guess) for guess in guesses]
 
 
-def _described(scanner: Scanner, channel_columns: Sequence[Column]) -> tuple[Column, ...]:
+def _names_pmus(scanner: Scanner, mapped: ColumnMap) -> list[bool]:
+    """A PMU's number does not name it, unless it tells it from another."""
+    return [
+        scanner.table.contents[column] is Content.TEXT
+        or scanner.table.labels[column] in mapped
+        or len({key[at] for key in scanner.keys}) > 1
+        for at, column in enumerate(scanner.layout.pmus)
+    ]
+
+
+def _described(
+    scanner: Scanner, columns: Sequence[Column], mapped: ColumnMap
+) -> tuple[Column, ...]:
     """The table's own columns, and after them a long table's channels."""
     found, labels = scanner.layout, scanner.table.labels
     own = [Column(label, None, found.role(column)) for column, label in enumerate(labels)]
-    if found.keys and {c.heading for c in channel_columns}.isdisjoint(labels):
-        return (*own, *channel_columns)
-    for column, described in zip(found.values, channel_columns, strict=False):
-        own[column] = described
-    unnamed = (replace(own[column], role="ignored") for column in found.pmus)
-    return tuple({c.heading: c for c in (*own, *unnamed)}.values())
+    for column, is_name in zip(found.pmus, _names_pmus(scanner, mapped), strict=True):
+        own[column] = replace(own[column], role="pmu" if is_name else "ignored")
+    return tuple({column.heading: column for column in (*own, *columns)}.values())

@@ -82,13 +82,12 @@ def _frequency_scale(guesses: Sequence[Guess]) -> list[str]:
     deviations = []
     for guess in open_ones:
         meaning, hz = guess.meaning, guess.size * guess.meaning.scale
-        is_steady = (
-            len(guess.live) > 0
-            and np.mean(np.abs(guess.live - guess.size) < 0.02 * guess.size) > 0.7
+        is_steady = 2 * (np.abs(guess.live - guess.size) < 0.01 * guess.size).sum() > len(
+            guess.live
         )
         is_absolute = GRID_HZ[0] < hz < GRID_HZ[1] and np.median(guess.live) > 0
         if is_absolute and (is_steady or not meaning.deviation):
-            guess.meaning = meaning if meaning.nominal_hz else replace(meaning, deviation=False)
+            guess.meaning = replace(meaning, deviation=False)
         elif guess.is_open(Quantity.FREQUENCY) and GRID_HZ[0] < hz / 1000 < GRID_HZ[1]:
             guess.meaning = replace(meaning, scale=1e-3, deviation=False)
         elif guess.is_open(Quantity.FREQUENCY) and abs(hz - 1) < 0.1 and not meaning.deviation:

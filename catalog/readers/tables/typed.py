@@ -9,6 +9,8 @@ import polars as pl
 
 from catalog.readers.tables.cells import tidied
 from catalog.readers.tables.table import LINE, PIECE_CELLS, Piece, Table, Wanted
+from catalog.readers.times.counts import UNITS_NS
+from catalog.readers.times.text import DAY_NS, EARLIEST_NS, LATEST_NS
 
 #: A column of numbers needs no more rows than this to show what it is.
 TYPED_SAMPLE_ROWS = 100
@@ -57,11 +59,16 @@ def as_cells(rows: pl.DataFrame) -> list[list[str]]:
 def _plain(column: pl.Expr, dtype: pl.DataType) -> pl.Expr | None:
     if dtype == pl.Duration:
         return column.dt.total_nanoseconds() / 1e9
+    if dtype in (pl.Datetime, pl.Date):
+        # polars cannot print a time that is out of its calendar's range.
+        unit_ns = UNITS_NS[dtype.time_unit] if isinstance(dtype, pl.Datetime) else DAY_NS
+        held = column.to_physical().clip(EARLIEST_NS // unit_ns, LATEST_NS // unit_ns).cast(dtype)
+        return held if dtype == pl.Datetime else held.cast(pl.String)
     if dtype == pl.Time:
         return column.dt.to_string("%H:%M:%S%.9f")
     if dtype.is_nested() or dtype in (pl.Binary, pl.Object):
         return pl.lit("not a single value").alias(column.meta.output_name())
-    if dtype.is_float() or dtype.is_integer() or dtype in (pl.Boolean, pl.Datetime, pl.String):
+    if dtype.is_float() or dtype.is_integer() or dtype in (pl.Boolean, pl.String):
         return None
     return column.cast(pl.String)
 

@@ -34,9 +34,7 @@ def as_text(cells: pl.Series) -> pl.Series:
 def from_dates(cells: pl.Series) -> Stamps:
     """A column that its file stores as dates with times."""
     assert isinstance(cells.dtype, pl.Datetime)
-    unit = {"ms": 10**6, "us": 10**3, "ns": 1}[cells.dtype.time_unit]
-    counts = cells.to_physical().fill_null(0).to_numpy()
-    ns = np.clip(counts, EARLIEST_NS // unit, LATEST_NS // unit) * unit
+    ns = cells.dt.epoch("ns").fill_null(0).to_numpy()
     is_local = cells.dtype.time_zone is None
     return Stamps(ns, cells.is_not_null().to_numpy(), np.full(len(ns), is_local))
 

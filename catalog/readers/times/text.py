@@ -12,7 +12,7 @@ from catalog.recording import NS_PER_SECOND, to_ns
 HOUR_NS = 3600 * NS_PER_SECOND
 DAY_NS = 24 * HOUR_NS
 #: Wild stamps are held to these years, so that differences between times fit in 64 bits.
-EARLIEST_NS = to_ns(datetime(1900, 1, 1, tzinfo=UTC))
+EARLIEST_NS = to_ns(datetime(1890, 1, 1, tzinfo=UTC))
 LATEST_NS = to_ns(datetime(2150, 1, 1, tzinfo=UTC))
 
 

@@ -177,6 +177,13 @@ def test_one_huge_row_group_is_not_held_in_memory(tmp_path, monkeypatch):
     assert held < 16 * rows / 2
 
 
+def test_a_parquet_time_beyond_any_calendar_is_a_wild_stamp(tmp_path):
+    microseconds = [2**62, *(to_ns(moment) // 1000 for moment in moments()[1:])]
+    columns = {"time": pa.array(microseconds, pa.timestamp("us", "UTC")), **COLUMNS}
+    pq.write_table(pa.table(columns), tmp_path / "day.parquet")
+    assert_clean(tmp_path / "day.parquet", without=[0])
+
+
 def test_parquet_columns_may_share_a_name_or_have_levels(tmp_path):
     names = ["time", "('N', 'f')", "f", "f"]
     pq.write_table(pa.table([moments(), *VALUES[[2, 2, 2]]], names), tmp_path / "day.parquet")
