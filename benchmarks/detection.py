@@ -240,8 +240,8 @@ def false_alarms() -> Iterator[Table]:
         "A grid: 8 PMUs, 5 channels each, 30 fps": lambda: grid.simulate(
             seconds, grid.Grid(buses=20, pmus=8, seed=21), (), seed=22
         ),
-        "A feeder: 12 channels, 120 fps": lambda: feeder.simulate(
-            seconds, feeder.Feeder(seed=21), (), seed=22
+        "A feeder: 12 channels, 60 fps": lambda: feeder.simulate(
+            seconds, feeder.Feeder(rate=60, seed=21), (), seed=22
         ),
     }
     counts = {name: len(_default(make().recording)) for name, make in makers.items()}
