@@ -28,6 +28,11 @@ _TAIL_S = 1.5
 #: Seconds after an onset in which governors and regulators bring the grid back. What only the
 #: lesser evidence of corroborated detections shows in that time is the same event's recovery.
 _RECOVERY_S = 20.0
+#: Seconds after an onset in which the grid still rings, and the standard deviations of a change
+#: that is plainly a new one, with a first frame of its own.
+_WAKE_S, _SHARP = 10.0, 15.0
+#: Seconds at the start of a clip that are kept to measure its noise by.
+_LEAD_IN_S = 0.3
 #: Half a cycle of a slower oscillation, in Hz, lasts as long as a small frequency excursion.
 _SLOW_SWING_HZ = 0.4
 #: Detectors that must agree to make an event of what the transient test passed over.
@@ -50,9 +55,7 @@ def fuse(gauge: Gauge, detections: Iterable[Detection], ran: Collection[str]) ->
     sudden = [d for d in ordered if d.detector != _TIMER and d.detector not in SLOW]
     found = [Happening(d.onset, d.stop, d.channels, [d]) for d in ordered if d.detector == _TIMER]
     if _TIMER not in ran:
-        timed = (_timed(gauge, group) for group in _together(gauge, sudden))
-        found = [each for each, change in timed if not is_clock_fault(gauge.signals, change)]
-        sudden = []
+        found, sudden = _untimed(gauge, sudden), []
     found = _distinct(found)
     for detection in (d for d in ordered if d.detector in SLOW):
         _add_slow(gauge, found, detection)
@@ -60,6 +63,19 @@ def fuse(gauge: Gauge, detections: Iterable[Detection], ran: Collection[str]) ->
     for group in _together(gauge, unexplained):
         found += _corroborated(gauge, found, group)
     return _distinct(found)
+
+
+def _untimed(gauge: Gauge, detections: list[Detection]) -> list[Happening]:
+    """Without the transient test, each group is a happening, or the wake of the one before."""
+    found: list[Happening] = []
+    for group in _together(gauge, detections):
+        happening, change = _timed(gauge, group)
+        in_wake = found and happening.onset - found[-1].onset <= gauge.signals.frames(_WAKE_S)
+        if in_wake and change.peak < _SHARP:
+            found[-1].detections += group
+        elif not is_clock_fault(gauge.signals, change):
+            found.append(happening)
+    return found
 
 
 def _together(gauge: Gauge, detections: list[Detection]) -> list[list[Detection]]:
@@ -81,7 +97,10 @@ def _timed(gauge: Gauge, group: list[Detection]) -> tuple[Happening, Change]:
     slack = max(2, signals.frames(_SLACK_S))
     stop = max(detection.stop for detection in group)
     last = min(max(stop, onset + slack), onset + signals.frames(_SLOW_SLACK_S), signals.stop)
-    change = examine(gauge, min(max(signals.start, onset - slack), last - 1), last)
+    lead_in = signals.frames(_LEAD_IN_S)
+    empty = np.isnan(signals.between(onset - slack - lead_in, last).values).all(axis=0)
+    first = onset - slack + int(empty.argmin())
+    change = examine(gauge, max(signals.start, min(first, last - 1)), last)
     if change.peak >= SIGNIFICANT:
         return Happening(change.onset, change.stop, affected(signals, change), group), change
     named = tuple(channel for detection in group for channel in detection.channels)
@@ -102,7 +121,7 @@ def _add_slow(gauge: Gauge, found: list[Happening], detection: Detection) -> Non
     else:
         cause, change = _timed(gauge, [detection])
         # A smooth rise has no first frame; the detector that fitted it knows best.
-        if change.peak < 3 * SIGNIFICANT:
+        if change.peak < _SHARP:
             cause.onset, cause.stop = detection.onset, detection.onset + 1
         cause.channels = detection.channels or cause.channels
         found.append(cause)

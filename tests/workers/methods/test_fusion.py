@@ -49,6 +49,13 @@ def test_a_detector_alone_gets_an_exact_onset_features_and_a_place(stepped, onse
     assert event.places[0].pmu == "P0"
 
 
+def test_a_detector_alone_is_timed_in_a_short_clip_and_not_fooled_by_the_wake(stepped):
+    (event,) = fused(stepped.between(885, 930), seen("rank", 910, 930), also_ran=())
+    assert event.onset == 900
+    (event,) = fused(stepped, seen("rank", 895, 915), seen("rank", 1100, 1110), also_ran=())
+    assert (event.onset, len(event.detections)) == (900, 2)
+
+
 def test_beside_the_transient_test_it_takes_two_detectors_and_a_visible_change(stepped):
     assert fused(stepped, seen("graph", 895, 920)) == []
     assert fused(stepped, seen("graph", 2500, 2520), seen("rank", 2500, 2520)) == []
