@@ -1,7 +1,7 @@
 """Commands about schedules and retention."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 
@@ -9,12 +9,11 @@ from catalog.durations import parse_span
 from catalog.errors import InputError, NotFoundError
 from pmucat import terminal
 from pmucat.commands import run
-from pmucat.commands.options import AnySource
+from pmucat.commands.options import AnySource, Format, OutputFormat
 from workers import jobs
 
 app = typer.Typer(help="Say when jobs run by themselves.", no_args_is_help=True)
 
-TableOrJson = Annotated[Literal["table", "json"], typer.Option("--format", help="How to print.")]
 JobName = Annotated[str, typer.Argument(metavar="JOB", help=f"One of: {', '.join(jobs.JOBS)}.")]
 Keep = Annotated[
     str | None,
@@ -23,7 +22,7 @@ Keep = Annotated[
 
 
 @app.command("list")
-def list_schedules(output: TableOrJson = "table") -> None:
+def list_schedules(output: OutputFormat = Format.TABLE) -> None:
     """Show the schedules, and when each is next due."""
     from catalog import schedules
     from catalog.durations import format_span
@@ -31,23 +30,19 @@ def list_schedules(output: TableOrJson = "table") -> None:
 
     with services.session() as db:
         rows = [
-            {
-                "job": it.job,
-                "source": it.source and it.source.name,
-                "cron": it.cron,
-                "every": it.every and format_span(it.every),
-                "timezone": it.timezone,
-                "next_run": schedules.next_run(db, it),
-                "parameters": it.parameters or None,
-            }
+            (
+                it.job,
+                it.source and it.source.name,
+                it.cron,
+                it.every and format_span(it.every),
+                it.timezone,
+                schedules.next_run(db, it),
+                it.parameters or None,
+            )
             for it in schedules.every(db)
         ]
-    if output == "json":
-        terminal.print_json(rows)
-    elif rows:
-        terminal.print_table(list(rows[0]), [list(row.values()) for row in rows])
-    else:
-        terminal.say("There is no schedule. Add one with `pmucat schedule set`.")
+    headings = "job", "source", "cron", "every", "timezone", "next_run", "parameters"
+    terminal.print_rows(output, headings, rows)
 
 
 def _parameters(

@@ -7,6 +7,7 @@ import typer
 from catalog.durations import parse_span
 from pmucat import terminal
 from pmucat.commands import database, schedule
+from pmucat.commands.options import Format, OutputFormat
 from workers.jobs import Queue
 
 app = typer.Typer()
@@ -34,7 +35,7 @@ def down() -> None:
 
 @app.command()
 def status(
-    output: schedule.TableOrJson = "table",
+    output: OutputFormat = Format.TABLE,
     as_json: Annotated[bool, typer.Option("--json", help="Short for --format json.")] = False,
     max_lag: Annotated[
         str, typer.Option(metavar="SPAN", help="Data or a schedule may wait this long.")
@@ -50,13 +51,13 @@ def status(
     if here:
         checks = health.on_this_machine(checks)
     headings = "kind", "name", "healthy", "state", "detail"
-    if as_json or output == "json":
+    if as_json or output is Format.JSON:
         terminal.print_json([{h: getattr(it, h) for h in headings} | it.figures for it in checks])
     else:
         rows = [
             (it.kind, it.name, "yes" if it.healthy else "NO", it.state, it.detail) for it in checks
         ]
-        terminal.print_table(headings, rows)
+        terminal.print_rows(output, headings, rows)
     raise typer.Exit(0 if all(check.healthy for check in checks) else 1)
 
 

@@ -1,4 +1,5 @@
 import json
+from datetime import UTC, datetime, time
 
 import pytest
 from typer.testing import CliRunner
@@ -22,7 +23,7 @@ def test_a_schedule_is_set_listed_and_removed(schedule):
     when = "--cron", "0 2 * * *", "--timezone", "Asia/Tokyo"
     assert "No scheduler" in schedule("set", "retention", *when, "--keep", "90d").stderr
     row = listed(schedule)["retention"]
-    assert row["next_run"].endswith("T17:00:00+00:00")
+    assert datetime.fromisoformat(row["next_run"]).timetz() == time(17, tzinfo=UTC)
     assert row["parameters"] == {"keep": "90d"}
     assert "Asia/Tokyo" in schedule("list").stdout
     schedule("remove", "retention")
