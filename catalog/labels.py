@@ -110,6 +110,22 @@ def votes(db: Session, cluster_ids: Collection[int]) -> dict[int, dict[str, int]
     return counts
 
 
+def yielding(db: Session, cluster_ids: Collection[int]) -> set[int]:
+    """Those of the clusters that only logs have named, with a label that the dictionary knows."""
+    if not cluster_ids:
+        return set()
+    statement = text("""
+        SELECT cluster_id FROM clusters c
+        WHERE cluster_id = ANY(:clusters) AND given_label IS NULL
+            AND NOT EXISTS (
+                SELECT FROM events WHERE cluster_id = c.cluster_id AND label_origin = 'manual')
+            AND EXISTS (
+                SELECT FROM atoms a JOIN dictionaries d USING (dictionary_id)
+                WHERE d.source_id = c.source_id AND d.is_current AND a.label = c.label)
+    """)
+    return set(db.scalars(statement, {"clusters": list(cluster_ids)}))
+
+
 def open_members(db: Session, cluster_ids: Collection[int], latest: int | None = None) -> list[int]:
     """Each cluster's members, or its `latest` ones, whose label a job may change."""
     statement = text("""

@@ -46,7 +46,7 @@ def label_event(db: Session, event_id: int, label: str) -> int:
     name = _checked(label)
     source = locked_source(db, shapes.member(db, event_id).source_id)
     labels.write(db, {event_id: Label(name, "manual")})
-    return job.relabel(db, source, [event_id], taught=True)
+    return _follow(db, source, event_id)
 
 
 def unlabel_event(db: Session, event_id: int) -> int:
@@ -58,7 +58,7 @@ def unlabel_event(db: Session, event_id: int) -> int:
     if origin == "log":
         log_rows.dismiss(db, event_id)
     labels.write(db, {event_id: None})
-    return job.relabel(db, source, [event_id], taught=True)
+    return _follow(db, source, event_id)
 
 
 def label_cluster(db: Session, cluster_id: int, label: str) -> int:
@@ -108,7 +108,18 @@ def locked_source(db: Session, source_id: int) -> Source:
 def _name_cluster(db: Session, cluster_id: int, name: str | None) -> int:
     source = locked_source(db, clusters.numbered(db, cluster_id).source_id)
     labels.give(db, clusters.numbered(db, cluster_id), name)
-    return job.rename(db, source, {cluster_id}) + job.offer_to_unnamed(db, source)
+    changed = job.rename(db, source, {cluster_id}) or _spread_within(db, source, cluster_id)
+    return changed + job.offer_to_unnamed(db, source)
+
+
+def _follow(db: Session, source: Source, event_id: int) -> int:
+    changed = job.relabel(db, source, [event_id], taught=True)
+    return changed + _spread_within(db, source, shapes.member(db, event_id).cluster_id)
+
+
+def _spread_within(db: Session, source: Source, cluster_id: int | None) -> int:
+    """A cluster's name may be unchanged, and yet now stand above the dictionary, or no longer."""
+    return job.spread(db, source, labels.open_members(db, [cluster_id] if cluster_id else []))
 
 
 def _tidied(label: str) -> str:

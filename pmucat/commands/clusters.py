@@ -9,7 +9,7 @@ from catalog.measures import MEASURES
 from catalog.objective import Objective
 from pmucat import terminal
 from pmucat.commands import run
-from pmucat.commands.options import AnySource, Since, Until
+from pmucat.commands.options import AnySource, Format, OutputFormat, Since, Until
 
 app = typer.Typer()
 clusters_app = typer.Typer()
@@ -17,7 +17,9 @@ app.add_typer(clusters_app, name="clusters")
 
 
 @clusters_app.callback(invoke_without_command=True)
-def list_clusters(context: typer.Context, source: AnySource = None) -> None:
+def list_clusters(
+    context: typer.Context, source: AnySource = None, output_format: OutputFormat = Format.TABLE
+) -> None:
     """List the current clusters, largest first."""
     if context.invoked_subcommand:
         return
@@ -26,7 +28,7 @@ def list_clusters(context: typer.Context, source: AnySource = None) -> None:
 
     with services.session() as db:
         rows = clusters.listing(db, sources.named(db, source) if source else None)
-    terminal.print_table(clusters.LISTED, rows)
+    terminal.print_rows(output_format, clusters.LISTED, rows)
     if not rows:
         terminal.say("There are no clusters yet. `pmucat analyze` finds events and clusters them.")
 
@@ -60,6 +62,7 @@ def similar(
     ] = False,
     since: Since = None,
     until: Until = None,
+    output_format: OutputFormat = Format.TABLE,
 ) -> None:
     """List the events that are most like one event."""
     if (since or until) and not raw:
@@ -92,7 +95,7 @@ def similar(
                 )
                 for n, p in zip(near, papers, strict=True)
             ]
-    terminal.print_table(headings, rows)
+    terminal.print_rows(output_format, headings, rows)
 
 
 @run.app.command()

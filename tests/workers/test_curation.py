@@ -9,6 +9,8 @@ from catalog.errors import InputError, NotFoundError
 from tests.curated import Curated, example
 from workers import curation
 from workers.jobs import label
+from workers.jobs.interface import Run
+from workers.jobs.refine import refine
 
 UNLABELLED = {(None, None)}
 
@@ -80,6 +82,28 @@ def test_the_dictionary_names_what_no_cluster_does(db, feeder):
     assert feeder.labels(ids) == {("motor", "dictionary")}
     curation.label_cluster(db, feeder.cluster_of(*ids), "pump")
     assert feeder.labels(ids) == {("pump", "cluster")}
+
+
+def test_a_dictionary_that_knows_a_logs_label_overrules_it_until_a_person_speaks(db, feeder):
+    logged, disputed, agreed = ids = feeder.add("motor_start", 3)
+    curation.import_log(db, feeder.source, [feeder.logged(0, "pump")])
+    feeder.sql("UPDATE events SET identified_as = 'fan' WHERE event_id = :id", id=disputed)
+    label.settle(db, feeder.source, ids)
+    assert feeder.labels([disputed]) == {("pump", "cluster")}
+    refine(Run(1, db, feeder.source, {}, lambda doing, share: None, lambda count: None))
+    feeder.sql("UPDATE events SET identified_as = 'fan' WHERE event_id = :id", id=disputed)
+    label.settle(db, feeder.source, ids)
+    assert feeder.labels([disputed]) == {("fan", "dictionary")}
+    assert feeder.labels([agreed]) == {("pump", "cluster")}
+    curation.label_event(db, logged, "pump")
+    assert feeder.labels([disputed]) == {("pump", "cluster")}
+
+
+def test_a_log_row_without_a_label_names_nothing_and_a_long_remark_is_cut(db, feeder):
+    ids = feeder.add("motor_start") + feeder.add("capacitor_on")
+    log = [feeder.logged(0, ""), feeder.logged(1, "x\x00" + "y" * 300)]
+    assert curation.import_log(db, feeder.source, log).matched == 2
+    assert feeder.labels(ids) == {(None, None), ("x " + "y" * 198, "log")}
 
 
 def test_a_log_labels_events_now_and_later_and_importing_it_again_changes_nothing(db, feeder):

@@ -1,7 +1,8 @@
 """Decides each event's label. Callers hold `Lock.EVENTS`, and nothing here commits.
 
 A person's label stands first and a log's second. Any other event takes its cluster's label, else
-the dictionary's answer, else its nearest labelled neighbour's.
+the dictionary's answer, else its nearest labelled neighbour's. Where only logs have named the
+cluster, a dictionary that has learned that name may overrule it: it judges each event by itself.
 """
 
 from collections import defaultdict
@@ -108,7 +109,9 @@ def spread(db: Session, source: Source, event_ids: Sequence[int]) -> int:
     for first in range(0, len(event_ids), _PAGE):
         page = labels.evidence(db, event_ids[first : first + _PAGE])
         page = [event for event in page if not _is_trusted(event)]
-        decided = {event.event_id: _offered(event) for event in page}
+        disputed = {e.cluster_id for e in page if e.cluster_id and _is_disputed(e)}
+        yielding = labels.yielding(db, disputed)
+        decided = {event.event_id: _offered(event, yielding) for event in page}
         lonely = [e.event_id for e in page if e.cluster_id and not decided[e.event_id]]
         if lonely and examples().labels:
             members = shapes.members(db, lonely)
@@ -133,8 +136,12 @@ def _follow_log(db: Session, evidence: Sequence[Evidence]) -> int:
     return labels.write(db, changes)
 
 
-def _offered(event: Evidence) -> Label | None:
-    if event.cluster_label:
+def _is_disputed(event: Evidence) -> bool:
+    return len({event.cluster_label, event.identified_as} - {None}) == 2
+
+
+def _offered(event: Evidence, yielding: Collection[int]) -> Label | None:
+    if event.cluster_label and not (_is_disputed(event) and event.cluster_id in yielding):
         return Label(event.cluster_label, "cluster")
     return Label(event.identified_as, "dictionary") if event.identified_as else None
 

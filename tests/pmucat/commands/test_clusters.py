@@ -1,5 +1,7 @@
 """The commands about clusters and labels, on events that `analyze` has found."""
 
+import json
+
 import pytest
 
 from catalog.recording import to_datetime
@@ -45,8 +47,8 @@ def events(pmucat):
 
 def test_similar_lists_events_and_with_raw_what_no_detector_raised(pmucat, motors):
     first, *others = (row["event_id"] for row in events(pmucat))
-    listed = pmucat("similar", first).stdout.splitlines()[2:]
-    assert sorted(int(line.split()[0]) for line in listed) == others
+    listed = json.loads(pmucat("similar", first, "--format", "json").stdout)
+    assert sorted(row["event_id"] for row in listed) == others
     [found] = pmucat("similar", first, "--raw").stdout.splitlines()[2:]
     assert found.startswith(f"{motors[-1]:%Y-%m-%dT%H:%M:%S}")
 

@@ -26,7 +26,7 @@ DRIFT_S = 0.1
 AFFECTED_SHARE = 0.4
 
 #: The channel that says where an event is, and how long it lasts, stands highest above its noise
-#: by these weights. Power shows half of a motor start, and frequency is the same everywhere.
+#: by these weights. P or Q alone shows only part of an event; frequency is the same everywhere.
 _LEAD_WEIGHTS = {
     Quantity.VOLTAGE_MAGNITUDE: 1.0,
     Quantity.CURRENT_MAGNITUDE: 1.0,
