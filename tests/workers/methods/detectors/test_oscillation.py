@@ -80,6 +80,14 @@ def test_a_growing_oscillation_has_negative_damping():
     assert found.damping == pytest.approx(-0.01, rel=0.1)
 
 
+def test_one_that_creeps_out_of_the_noise_across_a_border_is_found_once():
+    model = fitted("oscillation", AMBIENT)
+    for at_s in range(60, 300, 40):
+        creeping = added(AMBIENT, swing(T, at_s, 2, 0.0003, damping=-0.0005))
+        (found,) = search("oscillation", creeping, model)
+        assert at_s < found.onset_s < at_s + 200
+
+
 def test_a_square_wave_is_one_detection_at_its_fundamental():
     (found,) = found_in(0.01 * np.sign(swing(T, 100, 0.3, 1, seconds=100)))
     assert found.hz == pytest.approx(0.3, rel=0.02)

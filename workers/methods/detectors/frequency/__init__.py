@@ -33,8 +33,8 @@ def fit(training: Training) -> Model:
     systems = [SystemFrequency.of(stretch) for stretch in training.stretches if _serves(stretch)]
     if not systems:
         raise UnsuitedError(
-            f"It needs frequency or voltage angles for {CALM_S:g} s on end, "
-            f"at {SLOWEST_RATE:g} frames a second or more."
+            f"it needs frequency or voltage angles for {CALM_S:g} s on end, "
+            f"at {SLOWEST_RATE:g} frames a second or more"
         )
     settings = {"threshold": THRESHOLD, "least_hz": LEAST_HZ, **training.settings}
     return Model(settings, {"wander_hz": _wander(systems)})

@@ -31,7 +31,7 @@ def fit(training: Training) -> Model:
     keyed = [{s.channels[row].key: row for row in _watched(s)} for s in stretches]
     keys = list(dict.fromkeys(key for rows in keyed for key in rows))
     if not keys:
-        raise UnsuitedError(f"It needs a stretch of at least {WINDOW} frames.")
+        raise UnsuitedError(f"it needs a stretch of at least {WINDOW} frames")
     count = _scales(stretches[0])
     learned = np.full((len(keys), count, BINS), np.nan, np.float32)
     for batch in search.batches(len(keys), max(stretch.length for stretch in stretches)):
@@ -56,7 +56,7 @@ def detect(signals: Recording, model: Model) -> list[Detection]:
 
 def _scales(signals: Recording) -> int:
     if signals.rate <= 2 * spectra.SLOWEST_HZ:
-        raise UnsuitedError(f"It needs over {2 * spectra.SLOWEST_HZ:g} frames a second.")
+        raise UnsuitedError(f"it needs over {2 * spectra.SLOWEST_HZ:g} frames a second")
     return spectra.scales(signals.rate)
 
 

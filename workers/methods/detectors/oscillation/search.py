@@ -21,6 +21,9 @@ MOST_PEAKS_A_MINUTE = 40
 SAME_MODE = 0.12
 #: Above this damping ratio an oscillation is a ringdown, whose other modes are part of it.
 RINGDOWN = 0.005
+#: An onset is put at most this long before the data that proves the oscillation. That is within
+#: a block's context, so the block that holds the onset has seen the proof and reports it.
+HINDSIGHT_S = 36.0
 #: Two that overlap for this share of their whole time are one happening.
 TOGETHER = 0.25
 HARMONICS = np.arange(1, 8)
@@ -95,11 +98,21 @@ def _followed(search: Search, waiting: NDArray[np.void]) -> Iterator[Detection]:
             reach = np.minimum(lengths, view.length) // 2
             explained = same & (low - reach <= centres) & (centres <= high + reach)
         else:
-            yield _detection(search, view, window, track, score)
+            earliest = _earliest(view, windows, bins, search.threshold)
+            onset = max(track.onset, earliest) if earliest < track.stop else track.onset
+            yield _detection(search, view, window, replace(track, onset=onset), score)
             low, high = min(low, track.onset), max(high, track.stop)
             explained = (low - lengths // 2 <= centres) & (centres <= high + lengths // 2)
             explained &= same | (track.mode.damping_ratio > RINGDOWN)
         waiting = waiting[1:][~explained[1:]]
+
+
+def _earliest(view: tracks.View, windows: range, bins: NDArray[np.int64], threshold: float) -> int:
+    """The earliest onset that an oscillation may be given, from when it first passed."""
+    inside = np.array(windows)
+    passed = view.power[inside, bins[inside]] > threshold**2 * view.ambient[bins[inside]]
+    first = windows[int(np.argmax(passed))]
+    return view.centre(first) + view.length // 2 - round(HINDSIGHT_S * view.rate)
 
 
 def _detection(
