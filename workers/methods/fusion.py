@@ -14,7 +14,8 @@ import numpy as np
 from catalog.findings import Detection
 from catalog.vocabulary import Channel
 from workers.methods.changes import SIGNIFICANT, Change, affected, examine, is_clock_fault
-from workers.methods.gauge import Gauge
+from workers.methods.gauge import POWERS, Gauge
+from workers.methods.noise import noise
 
 _TIMER = "transient"
 SLOW = frozenset({"oscillation", "frequency"})
@@ -33,6 +34,8 @@ _RECOVERY_S = 20.0
 _WAKE_S, _SHARP = 10.0, 15.0
 #: Seconds at the start of a clip that are kept to measure its noise by.
 _LEAD_IN_S = 0.3
+#: Rounding alone moves a power by less than this many times its floor of noise.
+_ROUNDING_FLOORS = 3.0
 #: Half a cycle of a slower oscillation, in Hz, lasts as long as a small frequency excursion.
 _SLOW_SWING_HZ = 0.4
 #: Detectors that must agree to make an event of what the transient test passed over.
@@ -118,6 +121,8 @@ def _add_slow(gauge: Gauge, found: list[Happening], detection: Detection) -> Non
     if causes:
         cause = min(causes, key=lambda each: abs(each.onset - detection.onset))
         cause.detections.append(detection)
+    elif _is_rounding(gauge, detection):
+        return
     else:
         cause, change = _timed(gauge, [detection])
         # A smooth rise has no first frame; the detector that fitted it knows best.
@@ -129,6 +134,17 @@ def _add_slow(gauge: Gauge, found: list[Happening], detection: Detection) -> Non
     for each in [each for each in found if each is not cause and _ends(gauge, each, detection)]:
         cause.detections += each.detections
         found.remove(each)
+
+
+def _is_rounding(gauge: Gauge, swing: Detection) -> bool:
+    """Whether a power swings no more than it does when two rounded angles drift past each other."""
+    signals = gauge.signals
+    if not swing.oscillation or not swing.channels or swing.channels[0].quantity not in POWERS:
+        return False
+    row = signals.channels.index(swing.channels[0])
+    values = signals.take([row]).between(swing.onset, swing.stop).values
+    half_cycle = signals.frames(0.5 / swing.oscillation.frequency_hz)
+    return bool(noise(values, half_cycle)[0] < _ROUNDING_FLOORS * gauge.floor[row])
 
 
 def _swings_at(happening: Happening, frame: int) -> bool:

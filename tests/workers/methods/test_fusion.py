@@ -3,6 +3,7 @@ import pytest
 
 from catalog.findings import Detection, Oscillation, Place
 from tests.scenes import quiet, row
+from workers.methods.analysis import prepare
 from workers.methods.description import describe
 from workers.methods.fusion import fuse
 from workers.methods.gauge import Gauge
@@ -85,6 +86,17 @@ def test_an_oscillation_that_stops_is_no_new_event_but_a_trip_that_stops_it_is(s
     swing = seen("oscillation", 600, 2410, oscillation=SUSTAINED)
     end = seen("transient", 2400, 2402, channels=recording.channels[:1])
     assert len(fused(recording, swing, end)) == count
+
+
+@pytest.mark.parametrize(("degrees", "count"), [(0, 0), (3, 1)])
+def test_a_power_that_swings_only_by_the_rounding_of_its_angles_is_no_event(degrees, count):
+    recording = quiet(60, 1, ("v", "va", "i", "ia"))
+    time = np.arange(1800) / 30
+    row(recording, 0, "ia")[:] += 0.25 + degrees * np.sin(2 * np.pi * time)
+    recording.values[1::2] = np.round((recording.values[1::2] + 0.5 * time) * 2) / 2
+    signals = prepare(recording).signals
+    swing = seen("oscillation", 300, 1500, oscillation=SUSTAINED, channels=signals.channels[5:6])
+    assert len(fused(signals, swing)) == count
 
 
 def test_half_a_slow_swing_is_no_excursion(stepped):

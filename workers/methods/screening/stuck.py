@@ -21,6 +21,8 @@ _NEIGHBOURS, _FEWEST_NEIGHBOURS = 64, 10
 #: The moves next to a run that show whether the signal was lively there. Their median is then at
 #: least this many rounding steps: a signal that flickers by one step may rest at any time.
 _NEAREST, _LIVELY_STEPS = 12, 1.5
+#: A signal is coarse when more than this share of its values are repeated.
+_COARSE = 0.2
 #: Noise turns at least this share of a signal's moves round. A simulation without noise does not.
 _TURNING = 0.2
 #: Seconds for which no grid holds its frequency or angle to any rounding step in use.
@@ -62,6 +64,9 @@ def _unlikely_runs(signals: Recording, row: int) -> Iterator[tuple[int, int, flo
         before, after = slice(max(0, at - _NEIGHBOURS), at), slice(at + 1, at + 1 + _NEIGHBOURS)
         repeats = float(np.fmax(_repeats(lengths[before]), _repeats(lengths[after])))
         spare = stop - start - _SHORTEST - _FRAMES_PER_REPEAT * repeats
+        # With nothing before it, the rest of a coarse signal looks lively in its first event.
+        if at < _FEWEST_NEIGHBOURS and usual > _COARSE:
+            continue
         if len(starts) == 1 and _peers_move(signals, row, start, stop):
             yield start, stop, np.inf
         elif spare >= 0 and (
