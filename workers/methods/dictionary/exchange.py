@@ -98,11 +98,11 @@ def _field(holder: object, key: str, *kinds: type) -> Any:
 def _document(content: Any) -> Document:
     _check(isinstance(content, dict) and content.get("format") == FORMAT, "it is not a dictionary")
     _check(
-        _field(content, "format_version", int) == FORMAT_VERSION,
+        _field(content, "format_version", int, float) == FORMAT_VERSION,
         f"its format version is not {FORMAT_VERSION}, the one that this release reads",
     )
     how = _preprocessing(_field(content, "preprocessing", dict))
-    atoms, examples = _field(content, "atoms", list), _field(content, "examples", int)
+    atoms, examples = _field(content, "atoms", list), _field(content, "examples", int, float)
     _check(1 <= len(atoms) <= MOST_ATOMS, f"it must have from 1 to {MOST_ATOMS:,} atoms")
     _check(1 <= examples <= _LARGEST_NUMBER, "its count of `examples` is out of range")
     bare = Dictionary(how, tuple(_atom(atom, how.frames) for atom in atoms))
@@ -111,11 +111,11 @@ def _document(content: Any) -> Document:
         "its `labels` are not those of its atoms, in their order",
     )
     if how.form == Form.PUBLISHED:
-        return Document(bare, examples)
+        return Document(bare, int(examples))
     arrays = _arrays(_field(content, "arrays", dict))
     _check_forest(arrays, len(bare.labels))
     _check_examples(arrays, len(bare.labels))
-    return Document(Dictionary(how, bare.atoms, arrays), examples)
+    return Document(Dictionary(how, bare.atoms, arrays), int(examples))
 
 
 def _preprocessing(content: dict[str, Any]) -> Preprocessing:
