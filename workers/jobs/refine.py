@@ -91,11 +91,14 @@ def _candidate(
     learned = validation.undoubted(examples, doubts)
     held_out = {event_id: answer.label for event_id, answer in answers.items()}
     accuracy = validation.accuracy(examples, answers)
+    comparison = None
+    if current:
+        comparison = validation.compare(examples, answers, _incumbent(run, current, examples))
     return _Candidate(
         building.build(learned, how),
         Provenance("refine", len(learned), accuracy, digest, held_out),
         doubts,
-        current and validation.compare(examples, answers, _incumbent(run, current, examples)),
+        comparison,
     )
 
 

@@ -41,7 +41,7 @@ class Identifier:
     def identify(self, signature: Signature) -> Answer | None:
         """None when the event has no channel that the dictionary can use."""
         seen = observe(signature, self._how)
-        return seen and self.answer(seen.basis, traits(seen.response))
+        return self.answer(seen.basis, traits(seen.response)) if seen else None
 
     def answer(self, basis: Matrix, event_traits: Matrix) -> Answer:
         angles = self._subspaces.angles(basis)

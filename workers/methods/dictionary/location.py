@@ -5,9 +5,12 @@ counts too, as the integral of frequency, and only the first frames count: the n
 at once and most near the cause, while later motion is that of the machines.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from catalog.findings import Place, Signature
+from catalog.vocabulary import Quantity
 from workers.methods.dictionary.response import (
     FREQUENCY_STEP_HZ,
     VOLTAGE_STEP,
@@ -25,6 +28,8 @@ _CLEAR = 25.0
 #: Rows fade out steeply as their mean square falls below this many times that of their noise,
 #: so that a noisy PMU does not outrank one that saw the event.
 _DOUBTED = 9.0
+#: A fall of voltage to this share of its level within a frame is a fault's.
+_FAULTED = 0.8
 
 
 def locate(signature: Signature) -> tuple[Place, ...]:
@@ -32,6 +37,7 @@ def locate(signature: Signature) -> tuple[Place, ...]:
     signals = signature.signals
     if len(signals.pmus) == 1:
         return (Place(signals.pmus[0], 1.0),)
+    signature = _with_collapses(signature)
     places: tuple[Place, ...] = ()
     for window_s in _WINDOWS_S:
         # A PMU's frequency is filtered, so its measured angle may show more of the jump.
@@ -42,6 +48,22 @@ def locate(signature: Signature) -> tuple[Place, ...]:
         if (moved > _CLEAR * noise).any():
             break
     return places
+
+
+def _with_collapses(signature: Signature) -> Signature:
+    """With zero for a voltage that vanishes in the very frame in which others show a fault.
+
+    At the fault itself a PMU has no phasor left to measure, and screening masks what it sends.
+    """
+    signals, first = signature.signals, signature.onset - signature.signals.start
+    rows = np.array(signals.rows(Quantity.VOLTAGE_MAGNITUDE), np.intp)
+    before, after = signals.between(signature.onset - 1, signature.onset + 1).values[rows].T
+    vanished = rows[np.isfinite(before) & np.isnan(after)]
+    if not len(vanished) or not (after < _FAULTED * before).any():
+        return signature
+    values = signals.values.copy()
+    values[vanished, first : first + signals.frames(_WINDOWS_S[0])] = 0
+    return replace(signature, signals=replace(signals, values=values))
 
 
 def _motion(response: Response, rate: float) -> tuple[Matrix, Matrix]:

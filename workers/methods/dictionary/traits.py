@@ -55,7 +55,8 @@ def traits(response: Response) -> Matrix:
         rows, own = response.rows(Kind(kind)), table[kind]
         leading = _waveform(changes[rows])
         own[:_PARTS] = leading @ averaging
-        _proportions(changes[rows], leading, noise[rows] @ noise[rows], own[_PARTS:_COURSE_END])
+        variance = float(noise[rows] @ noise[rows])
+        _proportions(changes[rows], leading, variance, own[_PARTS:_COURSE_END])
         _by_part(parts[rows], own[_COURSE_END:_PARTS_END])
         if len(voltage):
             _against_voltage(jumps[kind], jumps[0], parts[rows], voltage, own[_PARTS_END:-1])

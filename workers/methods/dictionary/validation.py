@@ -57,7 +57,7 @@ def cross_validate(
         dealt.setdefault(example.label, len(dealt))
         folds[dealt[example.label] % FOLDS].append(example)
         dealt[example.label] += 1
-    answers = {}
+    answers: dict[int, Answer] = {}
     for number, fold in enumerate(folds):
         progress(number / FOLDS)
         rest = [example for other in folds if other is not fold for example in other]

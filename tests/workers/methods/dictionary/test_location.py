@@ -75,6 +75,15 @@ def test_a_pmu_without_data_is_left_out_and_the_others_keep_their_order():
     assert ranked(changed(signature, values))[:9] == others
 
 
+@pytest.mark.parametrize(("label", "blamed"), [("short_circuit", True), ("load_change", False)])
+def test_a_pmu_that_goes_dark_at_the_onset_is_blamed_for_a_fault_only(label, blamed):
+    signature = only(simulated(), label)[0].signature
+    signals, first = signature.signals, ranked(signature)[0]
+    values = signals.values.copy()
+    values[[c.pmu == first for c in signals.channels], signature.onset - signals.start :] = np.nan
+    assert (ranked(changed(signature, values))[0] == first) == blamed
+
+
 def test_a_lone_pmu_is_the_place_and_no_data_gives_none():
     signature = simulated()[0].signature
     pmu = signature.signals.pmus[0]
