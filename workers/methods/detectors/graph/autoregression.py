@@ -91,13 +91,13 @@ def split_in_closed_form(psi: NDArray[np.float64]) -> Split | None:
 def split_by_solver(psi: NDArray[np.float64]) -> Split:
     """The problem as published, given to cvxpy, which takes half a second to import."""
     import cvxpy
-    from cvxpy.atoms.sum_squares import sum_squares
+    from cvxpy.atoms.norm import norm
 
     identity = np.eye(len(psi))
     spatial = cvxpy.Variable(psi.shape, symmetric=True)
     temporal = cvxpy.Variable(psi.shape, symmetric=True)
     cvxpy.Problem(
-        cvxpy.Minimize(sum_squares(temporal - identity)),
+        cvxpy.Minimize(norm(temporal - identity, "fro")),
         [(identity - spatial) @ psi == temporal],
     ).solve()
     if spatial.value is None or temporal.value is None:
