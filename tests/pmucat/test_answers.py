@@ -22,11 +22,12 @@ HOSTILE = "=<img src=x onerror=alert(1)> $\\frac$ 'é\""
 
 @pytest.fixture(scope="module")
 def event(pmucat, demo):
-    """A sag of the demo's feeder, with a name that must stay text."""
+    """A sag of the demo's feeder, with a name that must stay text, and who shares it."""
     query = "SELECT * FROM report.events WHERE source = 'demo-feeder' AND label = 'voltage_sag'"
     found = pmucat.sql(query + " ORDER BY onset DESC")[0]
     pmucat("label", "event", found["event_id"], HOSTILE)
-    yield found
+    spread = pmucat.sql("SELECT * FROM report.events WHERE label = %s ORDER BY onset", [HOSTILE])
+    yield found | {"namesakes": spread}
     pmucat("label", "event", found["event_id"], "--remove")
 
 
@@ -42,7 +43,7 @@ def test_events_are_filtered_and_a_misspelt_source_is_an_error(pmucat, event):
         text = pmucat("events", "--source", "demo-feeder", "--format", "csv", *options).stdout
         return [int(row["event_id"]) for row in csv.DictReader(io.StringIO(text))]
 
-    assert listed("--label", HOSTILE) == [event["event_id"]]
+    assert listed("--label", HOSTILE) == [row["event_id"] for row in event["namesakes"]]
     assert listed("--to", event["ended"].isoformat(), "--limit", 1) == [event["event_id"]]
     assert "demo-feeder" in pmucat.fails("events", "--source", "demo-feder")
 
@@ -58,7 +59,8 @@ def test_show_prints_the_detections_and_draws_the_event(pmucat, event, tmp_path)
 def test_export_filters_a_view(pmucat, event, tmp_path):
     chosen = ("--source", "demo-feeder", "--label", HOSTILE, "--from", "2026-01-05")
     pmucat("export", "events", "--output", tmp_path / "e.parquet", *chosen)
-    assert pl.read_parquet(tmp_path / "e.parquet")["onset"].to_list() == [event["onset"]]
+    exported = pl.read_parquet(tmp_path / "e.parquet")["onset"].to_list()
+    assert exported == [row["onset"] for row in event["namesakes"]]
     assert "no label" in pmucat.fails("export", "channels", "--output", tmp_path / "c.csv", *chosen)
     assert "Choose from" in pmucat.fails("export", "sources; --", "--output", tmp_path / "c.csv")
     assert [path.name for path in tmp_path.iterdir()] == ["e.parquet"]

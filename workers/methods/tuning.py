@@ -93,22 +93,23 @@ def search(
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     space: dict[str, optuna.distributions.BaseDistribution] = {
-        name: optuna.distributions.FloatDistribution(
-            min(span.low, first[name]), max(span.high, first[name]), log=True
-        )
+        name: optuna.distributions.FloatDistribution(span.low, span.high, log=True)
         for name, span in ranges.items()
     }
     with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
         sampler = optuna.samplers.GPSampler(seed=0, n_startup_trials=RANDOM_TRIALS)
     study = optuna.create_study(sampler=sampler, direction="maximize")
-    known = optuna.trial.create_trial(params=dict(first), distributions=space, value=highest)
-    study.add_trial(known)
-    while len(study.trials) < trials and highest < 1:
+    if all(span.low <= first[name] <= span.high for name, span in ranges.items()):
+        known = optuna.trial.create_trial(params=dict(first), distributions=space, value=highest)
+        study.add_trial(known)
+    tried = 1
+    while tried < trials and highest < 1:
+        tried += 1
         trial = study.ask(space)
         study.tell(trial, value := f1(trial.params))
         if value > highest:
             best, highest = dict(trial.params), value
-    return best, len(study.trials)
+    return best, tried
 
 
 def tune(
