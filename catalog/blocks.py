@@ -12,6 +12,7 @@ from sqlalchemy import ColumnElement, case, func, select, update
 from sqlalchemy.dialects.postgresql import array, insert
 from sqlalchemy.orm import Session
 
+from catalog import locks
 from catalog.models.analysis import Block
 from catalog.models.measurements import Source
 from catalog.windows import WINDOW_FRAMES
@@ -124,12 +125,8 @@ def get(db: Session, source: Source, start: int) -> Block | None:
 
 def claim(db: Session, source: Source, start: int, *, wait: bool) -> Block | None:
     """The block, locked until the transaction ends; None if another worker has it."""
-    key = func.hashtextextended(f"block {source.source_id} {start}", 0)
-    if wait:
-        db.execute(select(func.pg_advisory_xact_lock(key)))
-    elif not db.scalar(select(func.pg_try_advisory_xact_lock(key))):
-        return None
-    return get(db, source, start)
+    claimed = locks.claim(db, f"block {source.source_id} {start}", wait=wait)
+    return get(db, source, start) if claimed else None
 
 
 def latest(db: Session, source: Source, count: int) -> list[int]:

@@ -10,7 +10,7 @@ from catalog import blocks, detector_models, events
 from catalog.errors import PmucatError
 from catalog.locks import Lock, hold
 from catalog.models.measurements import Source
-from workers.jobs import cluster, identify, label, train
+from workers.jobs import cluster, first_sight, identify, label
 from workers.jobs.detect import Worklist
 from workers.jobs.interface import Outcome, Run
 from workers.methods.detectors import DETECTORS
@@ -33,11 +33,12 @@ def analyze(run: Run) -> Outcome:
     elif not run.parameters.get("new_data_only"):
         blocks.forgive_errors(db, source)
     db.commit()
-    train.fit_on_first_sight(run, asked)
+    enlisted = blocks.backlog(db, source).blocks - 1
+    run.enlist(enlisted)
+    first_sight.fit(db, source, asked, partial(run.progress, "Learning the ambient behaviour"))
 
     worklist = _worklist(db, source, run.parameters)
-    if len(worklist.revisions) > 1:
-        run.enlist(len(worklist.revisions) - 1)
+    run.enlist(len(worklist.revisions) - 1 - max(enlisted, 0))
     worklist.work(wait=False, progress=partial(run.progress, "Detecting"))
     worklist.work(wait=True)
     catalogued = _catalogue(run)
@@ -61,7 +62,8 @@ def assist(
     parameters: Mapping[str, Any],
     progress: Callable[[float], None] = lambda _share: None,
 ) -> None:
-    """Take a share of the blocks of a run that another worker leads."""
+    """Take a share of the models and blocks of a run that another worker leads."""
+    first_sight.fit(db, source, parameters.get("detectors") or list(DETECTORS), progress)
     _worklist(db, source, parameters).work(wait=False, progress=progress)
 
 

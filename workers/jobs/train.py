@@ -1,27 +1,25 @@
-"""Fits the detectors: the quick ones on first sight of a source, and all of them on request."""
+"""Fits a source's detectors."""
 
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from catalog import blocks, detector_models, events, signatures, sources
+from sqlalchemy.orm import Session
+
+from catalog import detector_models, events, signatures, sources
 from catalog.detector_models import Provenance
 from catalog.errors import InputError, UnsuitedError
 from catalog.findings import Model
-from catalog.locks import Lock, hold
-from catalog.models.analysis import DetectorModel
+from catalog.models.measurements import Source
 from workers.jobs import training_data
 from workers.jobs.interface import Outcome, Run
-from workers.jobs.training_data import TRAINING_S
 from workers.methods import detectors
 from workers.methods.detectors import DETECTORS, TRAINED_ON_REQUEST
 from workers.methods.detectors.interface import Training
 
 #: The latest events' signatures are offered to the detectors.
 SIGNATURES = 200
-#: A model fitted on first sight is fitted again when its source has grown this many times.
-GROWTH = 2.0
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +30,8 @@ def train(run: Run) -> Outcome:
     given: Mapping[str, Mapping[str, float]] = run.parameters.get("settings", {})
     old = detector_models.current(run.db, run.source)
     bases = _bases(run, names)
-    training, provenance = gather(run, "train")
+    run.progress("Reading data to learn from", 0.0)
+    training, provenance = gather(run.db, run.source, "train")
     run.db.commit()
     versions, notes = {}, []
     for name in names:
@@ -57,44 +56,7 @@ def train(run: Run) -> Outcome:
     return {"versions": versions, "summary": f"Trained {trained or 'nothing'}.", "notes": notes}
 
 
-def fit_on_first_sight(run: Run, names: Sequence[str]) -> None:
-    """Fit the quick detectors that have no model, or one that the source has outgrown."""
-    if not _due(run, names):
-        return
-    hold(run.db, Lock.MODELS, run.source.source_id)
-    if due := _due(run, names):
-        old = detector_models.current(run.db, run.source)
-        training, provenance = gather(run, "analyze")
-        for done, name in enumerate(due):
-            run.progress("Learning the ambient behaviour", done / len(due))
-            tuned = old[name].tuned if name in old else {}
-            fitted = fit(name, replace(training, settings=tuned))
-            detector_models.add(run.db, run.source, name, fitted, tuned, provenance)
-        if any(old[name].trained_seconds < TRAINING_S for name in due if name in old):
-            blocks.mark_all(run.db, run.source)
-    run.db.commit()
-
-
-def _due(run: Run, names: Sequence[str]) -> list[str]:
-    old = detector_models.current(run.db, run.source)
-    channels = len(sources.channels(run.db, run.source))
-    young = any(row.trained_seconds < TRAINING_S for row in old.values())
-    seconds = training_data.seconds_on_offer(run.db, run.source) if young else TRAINING_S
-
-    def outgrown(row: DetectorModel) -> bool:
-        if row.unsuited is None and row.made_by != "analyze":
-            return False
-        wider = channels > row.trained_channels * (1 if row.unsuited else GROWTH)
-        longer = row.trained_seconds < seconds >= min(GROWTH * row.trained_seconds, TRAINING_S)
-        return wider or longer
-
-    quick = (name for name in names if name not in TRAINED_ON_REQUEST)
-    return [name for name in quick if name not in old or outgrown(old[name])]
-
-
-def gather(run: Run, made_by: str) -> tuple[Training, Provenance]:
-    db, source = run.db, run.source
-    run.progress("Reading data to learn from", 0.0)
+def gather(db: Session, source: Source, made_by: str) -> tuple[Training, Provenance]:
     provenance = Provenance(
         made_by, training_data.seconds_on_offer(db, source), len(sources.channels(db, source))
     )

@@ -9,7 +9,7 @@ from catalog import blocks, detector_models, events, log_rows, sources, windows
 from catalog.errors import UnsuitedError
 from catalog.findings import LoggedEvent, Model
 from catalog.recording import Recording
-from workers.jobs import train, training_data
+from workers.jobs import first_sight, train, training_data
 from workers.jobs.interface import Outcome, Run
 from workers.methods import analysis, tuning
 from workers.methods.detectors import DETECTORS, TRAINED_ON_REQUEST
@@ -26,10 +26,10 @@ def tune(run: Run) -> Outcome:
     db, source = run.db, run.source
     names = run.parameters.get("detectors") or list(DETECTORS)
     parts = tuning.split(*_scenes(run))
-    train.fit_on_first_sight(run, list(DETECTORS))
+    first_sight.fit(db, source, list(DETECTORS), partial(run.progress, "Fitting the detectors"))
     rows = detector_models.current(db, source)
     models = {n: detector_models.to_model(row) for n, row in rows.items() if not row.unsuited}
-    whole, provenance = train.gather(run, "tune")
+    whole, provenance = train.gather(db, source, "tune")
     db.commit()
 
     results, notes, adopted = {}, [], []

@@ -92,14 +92,15 @@ def test_analysing_again_keeps_ids_and_makes_no_duplicates(pmucat, whole):
 def test_one_detector_runs_alone_and_the_others_join_its_events_later(pmucat, day):
     put("analyze-alone", day.recording, 0, 250)
     pmucat("analyze", "--source", "analyze-alone", "--detector", "rank")
-    alone = events(pmucat, "analyze-alone", "event_id, detectors")
-    assert alone
-    assert all(row["detectors"] == ["rank"] for row in alone)
+    alone = events(pmucat, "analyze-alone", "*")
+    assert {tuple(row["detectors"]) for row in alone} == {("rank",)}
 
     done = pmucat("analyze", "--source", "analyze-alone")
     assert "gan is skipped: it is untrained" in done.stderr
-    together = {r["event_id"]: r["detectors"] for r in events(pmucat, "analyze-alone", "*")}
-    assert all({"rank", "transient"} <= set(together[row["event_id"]]) for row in alone)
+    assert onsets_s(pmucat, "analyze-alone") == pytest.approx([100, 200], abs=0.04)
+    for row in events(pmucat, "analyze-alone", "*"):
+        assert {"rank", "transient"} <= set(row["detectors"])
+        assert row["event_id"] in {before["event_id"] for before in alone}
 
 
 def test_replaced_data_drops_its_events_but_not_those_that_a_person_named(pmucat, day):
