@@ -24,6 +24,15 @@ def data() -> Path:
     return folder
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    """A file's tests run in one process, and so do all the files that load the demo."""
+    with_demo = {item.path for item in items if "demo" in getattr(item, "fixturenames", ())}
+    for item in items:
+        name = "demo" if item.path in with_demo else f"{item.path.parent.name}.{item.path.stem}"
+        item.add_marker(pytest.mark.xdist_group(name))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def pmucat(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Pmucat]:
     """The command line, on a catalog that all tests share. Nothing starts until it is used.
