@@ -22,6 +22,7 @@ from psycopg2.sql import SQL, Composed, Identifier, Literal
 
 from catalog import connection, database, partitions, schema
 from catalog.errors import InputError
+from catalog.files import whole_file
 from catalog.models.base import Base
 
 _MANIFEST = "pmucat-backup.json"
@@ -91,19 +92,11 @@ def write(url: str, path: Path, progress: Progress) -> Manifest:
     """Save the catalog as it is at one instant, while it stays in use."""
     if path.exists():
         _read_manifest(path, "Choose another name: a backup replaces only an earlier backup.")
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with partial.open("wb") as file:
-            with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-                manifest = _copy_out(url, archive, progress)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
-    finally:
-        if partial.exists():
-            partial.unlink()
+    with whole_file(path) as partial, partial.open("wb") as file:
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            manifest = _copy_out(url, archive, progress)
+        file.flush()
+        os.fsync(file.fileno())
     return manifest
 
 

@@ -1,37 +1,19 @@
 """Streams a query's rows to a file, in the format that its name ends with."""
 
-import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, date, datetime
 from itertools import chain, islice
 from pathlib import Path
 
 from catalog.errors import InputError
+from catalog.files import whole_file
 from catalog.report import text_formats
 from catalog.report.query import Answer, Row
 
 #: A sheet of Excel ends after this many rows under its heading; further rows go on a new one.
 SHEET_ROWS = 1_048_575
 _PAGES_A_ROW_GROUP = 10
-
-
-@contextmanager
-def whole_file(path: Path) -> Iterator[Path]:
-    """Yield a place to write, whose file takes the name `path` only when it is complete."""
-    if not path.name or path.is_dir():
-        raise InputError(f"{path} is a folder. Give the name of a file.")
-    partial = path.with_name(f".{os.getpid()}.{path.name}")
-    try:
-        partial.touch()
-        yield partial
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
-    finally:
-        if partial.exists():
-            partial.unlink()
 
 
 def _text(answer: Answer, path: Path, verbatim: bool) -> None:

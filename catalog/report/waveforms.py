@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 
 from catalog import comtrade_writer, signatures, sources, windows
 from catalog.errors import InputError, NotFoundError
+from catalog.files import whole_file
 from catalog.findings import Signature
 from catalog.models.events import Event
 from catalog.models.measurements import Source
@@ -73,7 +74,7 @@ def write(recording: Recording, path: Path) -> None:
     if path.suffix.lower() not in _COMTRADE:
         export.write(as_answer(recording), path)
         return
-    with export.whole_file(path) as partial:
+    with whole_file(path) as partial:
         comtrade_writer.write(recording, partial)
         if path.suffix.lower() == ".cfg":
             ending = ".DAT" if path.suffix.isupper() else ".dat"

@@ -114,7 +114,7 @@ def show(
     with session() as db:
         event = browse.event(db, event_id)
         if plot:
-            from catalog.report.export import whole_file
+            from catalog.files import whole_file
             from workers.reporting import plots
             from workers.reporting.views import event_panels
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from catalog.errors import InputError
+from catalog.files import whole_file
 from pmucat import terminal
 from pmucat.commands import run
 from pmucat.commands.options import AnySource, OneSource
@@ -71,12 +72,8 @@ def export(
 
     with session() as db:
         text = dictionary_versions.export(db, sources.named(db, source), version)
-    try:
-        output.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {output}: {error.strerror}. Choose another place."
-        ) from None
+    with whole_file(output) as partial:
+        partial.write_text(text, encoding="utf-8")
     terminal.say(f"Wrote {output}.")
 
 

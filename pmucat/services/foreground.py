@@ -40,8 +40,9 @@ def _home_guard() -> Callable[[], None]:
 
 def serve_queue(queue: Queue, processes: int | None) -> None:
     threads.limit(queue)
-    with suppress(ServiceError):  # without a home to write in, numba finds a place or compiles
-        if "NUMBA_CACHE_DIR" not in os.environ:
+    # numba caches beside the code or else in the user's own folder. A service account has neither.
+    if "NUMBA_CACHE_DIR" not in os.environ and not os.access(os.getenv("HOME", ""), os.W_OK):
+        with suppress(ServiceError):
             os.environ["NUMBA_CACHE_DIR"] = str(Home.chosen().folder("compiled"))
     from workers import worker
 

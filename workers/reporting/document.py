@@ -9,7 +9,8 @@ import jinja2
 from sqlalchemy.orm import Session
 
 from catalog import sources
-from catalog.report import browse, export
+from catalog.files import whole_file
+from catalog.report import browse
 from catalog.report.selection import Selection
 from workers.reporting import plots, views
 
@@ -65,6 +66,6 @@ def write(
         worst=browse.events(db, selection, WORST_EVENTS, "severity"),
         quality=browse.data_quality(db, selection, WORST_QUALITY),
     )
-    with export.whole_file(path) as partial:
+    with whole_file(path) as partial:
         partial.write_text(page, encoding="utf-8")
     return int(total)
