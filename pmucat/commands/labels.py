@@ -83,9 +83,8 @@ def import_log(
     tolerance_s = curation.TOLERANCE_S if tolerance is None else tolerance
     with services.session() as db:
         done = curation.import_log(db, sources.named(db, source), logged, file.name, tolerance_s)
-    print(
-        f"{done.rows} rows ({done.new} new): {done.matched} matched, {len(done.unmatched)} unmatched."
-    )
+    unmatched = len(done.unmatched)
+    print(f"{done.rows} rows ({done.new} new): {done.matched} matched, {unmatched} unmatched.")
     if done.unmatched:
         rows = [(row.line, row.time, row.label) for row in done.unmatched[:_SHOWN]]
         terminal.print_table(("line", "time", "label"), rows)
