@@ -1,6 +1,5 @@
-"""The speed of the rank signature, and of the steps of analysis that every source pays for."""
+"""The speed of the rank signature."""
 
-import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 
@@ -34,39 +33,4 @@ def rank_speed() -> Iterator[Table]:
     )
 
 
-def analysis_speed() -> Iterator[Table]:
-    from pmucat.simulation import grid
-    from workers.methods import analysis, detectors
-    from workers.methods.detectors.interface import Training
-
-    rows = []
-    for pmus, repeats in ((23, 3), (500, 1)):
-        raw = grid.simulate(390, grid.Grid(buses=pmus, rate=60)).recording
-        signals = analysis.prepare(raw).signals
-        training = Training([signals.between(signals.start, signals.start + signals.frames(60))])
-        models = {name: detectors.load(name).fit(training) for name in ("transient", "rank")}
-        steps = [
-            seconds(partial(analysis.prepare, raw), repeats),
-            *(
-                seconds(partial(detectors.load(n).detect, signals, models[n]), repeats)
-                for n in models
-            ),
-        ]
-        del signals, training
-        whole = seconds(partial(analysis.find_events, raw, models), repeats)
-        tracemalloc.start()
-        analysis.find_events(raw, models)
-        peak = tracemalloc.get_traced_memory()[1] + raw.values.nbytes
-        tracemalloc.stop()
-        rows.append([pmus, *steps, whole, 300 / whole, peak / 1e6])
-    yield Table(
-        "Screening, `transient`, `rank` and fusion",
-        "Seconds on one core for one block (300 s and 90 s of context) of a simulated grid with "
-        "5 channels a PMU at 60 fps and an event every 40 s. Memory is the peak of the arrays, "
-        "with the raw samples.",
-        ["PMUs", "Screening", "`transient`", "`rank`", "All, with fusion", "Times real time", "MB"],
-        rows,
-    )
-
-
-SECTIONS = {"rank-speed": rank_speed, "analysis-speed": analysis_speed}
+SECTIONS = {"rank-speed": rank_speed}

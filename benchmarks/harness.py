@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Self
 
 import psutil
+from threadpoolctl import threadpool_limits
 
 DATA = Path(os.environ.get("PMUCAT_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -40,12 +41,16 @@ def verdict(target: str, met: bool) -> str:
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The shortest wall time of a few runs, which leaves out compilation and cold caches."""
+    """The shortest wall time of a few runs, which leaves out compilation and cold caches.
+
+    Linear algebra gets one thread, as it does in a worker.
+    """
     times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
+    with threadpool_limits(1):
+        for _ in range(repeats):
+            began = time.perf_counter()
+            work()
+            times.append(time.perf_counter() - began)
     return min(times)
 
 

@@ -51,7 +51,7 @@ class FrameGrid:
             return np.empty(0, np.int64)
         base = self.frame_at_ns(int(times_ns[0]))
         offsets = (times_ns - self.time_ns(base)) * (float(self.rate) / NS_PER_SECOND)
-        return base + np.floor(offsets + 0.5).astype(np.int64)
+        return np.asarray(base + np.floor(offsets + 0.5).astype(np.int64), np.int64)
 
     def times_ns(self, start: int, stop: int) -> NDArray[np.int64]:
         """The times of frames `start` to `stop`, which is excluded."""

@@ -52,7 +52,9 @@ def status(
         checks = health.on_this_machine(checks)
     headings = "kind", "name", "healthy", "state", "detail"
     if as_json or output is Format.JSON:
-        terminal.print_json([{h: getattr(it, h) for h in headings} | it.figures for it in checks])
+        terminal.print_json(
+            [{h: getattr(it, h) for h in headings} | dict(it.figures) for it in checks]
+        )
     else:
         rows = [
             (it.kind, it.name, "yes" if it.healthy else "NO", it.state, it.detail) for it in checks

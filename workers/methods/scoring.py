@@ -102,7 +102,7 @@ def detection(
         costs += [*(1 + np.abs(onsets[near] - row.time_ns) / max(reach, 1)), len(logged) + 3]
     pairs: tuple[tuple[int, int], ...] = ()
     if logged:
-        graph = csr_array((costs, (np.int32(rows), np.int32(columns))))
+        graph = csr_array((costs, (np.array(rows, np.int32), np.array(columns, np.int32))))
         matched = zip(*min_weight_full_bipartite_matching(graph), strict=True)
         pairs = tuple((int(row), int(column)) for row, column in matched if column < count)
     errors = tuple((int(onsets[j]) - logged[i].time_ns) / NS_PER_SECOND for i, j in pairs)

@@ -94,7 +94,7 @@ def of(signature: Signature) -> Shapes:
     axis = _axis(signals.rate, level)
     values = signals.between(onset - ambient, onset + axis.edge + len(axis.kernels)).values
     # The first frames tell most, and a channel that lacks them would only blur the others.
-    present = list(np.isfinite(values[:, ambient : ambient + level + 1]).any(axis=1))
+    present = np.ravel(np.isfinite(values[:, ambient : ambient + level + 1]).any(axis=1)).tolist()
     slots = _slots(signals.channels, present, SLOTS)
     if (slots < 0).all():
         slots = _slots(signals.channels, present, _ANGLE_SLOTS)
@@ -208,8 +208,7 @@ def _weighted(rows: NDArray[np.float64], wander: NDArray[np.float64]) -> NDArray
     energy = np.sum(rows**2, axis=(1, 2), keepdims=True) / COLUMNS
     ambient = NOISE_SIGMAS**2 + WANDER_SIGMAS**2 * wander
     rows = rows * energy ** ((1 + SIZE_POWER) / 2) / (energy + ambient)
-    rows /= np.linalg.norm(rows) or 1.0
-    return rows
+    return np.asarray(rows / (np.linalg.norm(rows) or 1.0))
 
 
 def _turn(shape: Shapes, angle: float) -> None:
