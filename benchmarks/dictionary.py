@@ -1,14 +1,14 @@
 """Identification and location: the published form beside the product's, on the same events."""
 
 import tempfile
-import timeit
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import TYPE_CHECKING
 
-from benchmarks.harness import DATA, Table, verdict
+from benchmarks.harness import DATA, Table, seconds, verdict
 
 if TYPE_CHECKING:
     from catalog.atoms import Dictionary
@@ -161,10 +161,7 @@ def speed() -> Iterator[Table]:
     pairs = [(atom.label, atom.basis.T) for atom in unpruned]
 
     def milliseconds(work) -> float:
-        return 1000 * median(
-            min(timeit.repeat(lambda case=case: work(case.signature), number=1, repeat=5))
-            for case in cases[80:]
-        )
+        return 1000 * median(seconds(partial(work, case.signature), 5) for case in cases[80:])
 
     own = milliseconds(identifier.identify)
     yield Table(
