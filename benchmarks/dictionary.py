@@ -151,8 +151,10 @@ def speed() -> Iterator[Table]:
     from tests.identified import GRID, examples, simulated
     from tests.naive import dictionary as naive
     from workers.methods.dictionary import building
+    from workers.methods.dictionary.forms import observe
     from workers.methods.dictionary.identification import Identifier
     from workers.methods.dictionary.location import locate
+    from workers.methods.dictionary.traits import traits
 
     cases = simulated(replace(GRID, buses=39), 100)
     made, how = examples(cases[:80] * 12 + cases[:40])
@@ -164,6 +166,8 @@ def speed() -> Iterator[Table]:
         return 1000 * median(seconds(partial(work, case.signature), 5) for case in cases[80:])
 
     own = milliseconds(identifier.identify)
+    seen = observe(cases[-1].signature, how)
+    comparing = 1000 * seconds(partial(identifier.answer, seen.basis, traits(seen.response)), 20)
     yield Table(
         "Identifying one event",
         "From a simulated event's waveform (39 PMUs, voltage and frequency) to its answer, against "
@@ -172,6 +176,7 @@ def speed() -> Iterator[Table]:
         ["Work", "Milliseconds", "Target"],
         [
             ("The product", own, verdict("2 ms", own < 2)),
+            ("Of that, the comparison with atoms and examples", comparing, None),
             (
                 "The published form, atom by atom",
                 milliseconds(lambda s: naive.identify(pairs, s)),

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from catalog.errors import InputError
+from catalog.files import whole_file
 from catalog.readers.naming import Meaning
 from catalog.readers.naming.terms import words_of
 from catalog.readers.naming.units import SYMBOLS, symbol_of, unit_of
@@ -106,14 +107,11 @@ def read_map(path: Path | None) -> ColumnMap:
 
 def write_map(columns: Sequence[Column], path: Path, default_pmu: str | None = None) -> None:
     """A map that says what was understood. `default_pmu` is left out, so that --pmu still works."""
-    try:
-        # The byte-order mark makes spreadsheets read the names as UTF-8.
-        with path.open("w", encoding="utf-8-sig", newline="") as file:
-            writer = csv.DictWriter(file, FIELDS)
-            writer.writeheader()
-            writer.writerows(_row(column, default_pmu) for column in columns)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Give another path.") from error
+    # The byte-order mark makes spreadsheets read the names as UTF-8.
+    with whole_file(path) as partial, partial.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.DictWriter(file, FIELDS)
+        writer.writeheader()
+        writer.writerows(_row(column, default_pmu) for column in columns)
 
 
 def _row(column: Column, default_pmu: str | None) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """MaxCorr, the similarity of two events: (11) of Aligholian et al., and the form used instead."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -41,7 +42,7 @@ class Prepared:
         known = np.where(np.isnan(shapes), np.float32(0), shapes)
         cuts = [known[..., max(r, 0) : COLUMNS + min(r, 0)] for r in range(-ROLLS, ROLLS + 1)]
         return cls(
-            tuple(cut.reshape(len(cut), np.prod(cut.shape[1:])) for cut in cuts),
+            tuple(cut.reshape(len(cut), math.prod(cut.shape[1:])) for cut in cuts),
             tuple(np.einsum("esrc,esrc->es", cut, cut) for cut in cuts),
             np.isfinite(shapes[:, :, 0, 0]).astype(np.float32),
         )
