@@ -40,7 +40,6 @@ def _store(pmucat: Pmucat, name: str, recording: Recording, days: int = 1) -> No
         moved = replace(recording, start=recording.start + recording.frames(86400) * day)
         with database.session(pmucat.database_url) as db:
             ingest.store(db, name, as_reading(moved))
-    pmucat.sql("ANALYZE")
 
 
 @contextmanager

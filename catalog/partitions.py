@@ -82,6 +82,8 @@ def _create(db: Session, day: date) -> None:
         if _exists(other, day):
             return
         other.execute(text(f"CREATE TABLE {_name(day)} (LIKE raw_windows INCLUDING ALL)"))
+        # LIKE leaves this out, and ANALYZE would spend minutes on the samples.
+        other.execute(text(f"ALTER TABLE {_name(day)} ALTER samples SET STATISTICS 0"))
         other.execute(
             text(
                 f"ALTER TABLE raw_windows ATTACH PARTITION {_name(day)} "

@@ -21,6 +21,7 @@ _CONVERT = """
     ALTER TABLE raw_windows RENAME TO raw_windows_partitioned;
     ALTER INDEX raw_windows_pkey RENAME TO raw_windows_partitioned_pkey;
     CREATE TABLE raw_windows (LIKE raw_windows_partitioned INCLUDING ALL);
+    ALTER TABLE raw_windows ALTER samples SET STATISTICS 0;
     SELECT create_hypertable('raw_windows', 'started',
         chunk_time_interval => interval '1 day', create_default_indexes => false);
     INSERT INTO raw_windows SELECT * FROM raw_windows_partitioned;

@@ -51,7 +51,8 @@ BEGIN
         EXECUTE 'CREATE TABLE raw_windows' || columns || 'PARTITION BY RANGE (started)';
     END IF;
 END $$;
-ALTER TABLE raw_windows ALTER samples SET STORAGE PLAIN;
+-- Statistics of the samples would cost ANALYZE minutes, and serve no query.
+ALTER TABLE raw_windows ALTER samples SET STORAGE PLAIN, ALTER samples SET STATISTICS 0;
 
 -- A row for each raw window, which outlives it.
 CREATE TABLE rollups (

@@ -164,6 +164,13 @@ def test_a_heading_in_another_letter_case_is_the_same_channel(db):
     np.testing.assert_array_equal(loaded(db, 20), values)
 
 
+def test_the_planner_gathers_no_statistics_of_the_samples(db):
+    store(db, "s", reading(range(2000), noise(2000)))
+    db.execute(text("ANALYZE raw_windows"))
+    query = "SELECT DISTINCT attname FROM pg_stats WHERE tablename LIKE 'raw_windows%'"
+    assert set(db.scalars(text(query))) == {"started", "first_frame", "channel_id"}
+
+
 def test_a_wild_stamp_costs_one_window(db):
     store(db, "s", reading([0, 1, 2, 30 * 86400 * 365], noise(4)))
     assert db.scalar(text("SELECT count(*) FROM raw_windows")) == 4
