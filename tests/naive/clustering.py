@@ -43,3 +43,22 @@ def least_cost(distances, weights, count, objective):
         sum(cost([i for i in points if labels[i] == c]) for c in range(count))
         for labels in product([0], *[range(count)] * (len(weights) - 1))
     )
+
+
+def slot_rows(values, noise, slots, level, start, kernels, noise_share):
+    """Each slot's mean, swing and spread, and its wander. Slot 0 is relative to its level."""
+    levels = np.median(values[:, level[0] : level[1]], axis=1)
+    bases = np.where(slots == 0, np.maximum(np.abs(levels), noise), 1)
+    found = {}
+    for slot in set(slots):
+        own = slots == slot
+        units = np.maximum(noise, np.median((noise / bases)[own]) * bases)[own]
+        moved = (values[own] - levels[own, None]) / units[:, None]
+        variances = (noise[own] / units) ** 2
+        after = moved[:, start : start + kernels.shape[1]]
+        smooth = after @ kernels.T
+        swing = (after**2 @ kernels.T - smooth**2).mean(axis=0) - variances.mean()
+        spread = smooth.var(axis=0) - variances.mean() * noise_share
+        wander = np.maximum(moved[:, : level[1]].var(axis=1) - variances, 0).mean()
+        found[slot] = [smooth.mean(axis=0), *np.sqrt(np.maximum([swing, spread], 0))], wander
+    return found

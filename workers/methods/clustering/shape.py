@@ -11,6 +11,7 @@ Columns lie evenly in the logarithm of time. A spike of three frames then counts
 seconds of drift after it, and a roll by one column absorbs a late onset or a longer transient.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -20,7 +21,7 @@ from numpy.typing import NDArray
 
 from catalog.findings import Signature
 from catalog.vocabulary import Channel, Quantity
-from workers.methods.noise import row_medians
+from workers.methods.clustering import moves
 
 #: Each slot holds the first of its quantities that the event has.
 SLOTS = (
@@ -67,7 +68,7 @@ TURN, _SHIFT_COLUMNS, _LEAST_SHIFT_HZ = 0.6, 5, 1e-4
 
 @dataclass(frozen=True, eq=False)
 class _Axis:
-    #: (frames, COLUMNS): the weights of the frames that each column averages.
+    #: (COLUMNS, frames): the weights of the frames that each column averages.
     kernels: NDArray[np.float32]
     #: (slots, 1, COLUMNS), with a mean square of 1.
     fade: NDArray[np.float32]
@@ -77,22 +78,12 @@ class _Axis:
     edge: int
 
 
-@dataclass(frozen=True, eq=False)
-class _Moves:
-    """Channels less their levels, in units of `scale`, before the onset and from it on."""
-
-    before: NDArray[np.float32]
-    after: NDArray[np.float32]
-    scale: NDArray[np.float32]
-    noise_variance: NDArray[np.float32]
-
-
 def of(signature: Signature) -> Shapes:
     """An event's shape. It is all NaN if the signature has no data after the onset."""
     signals, onset = signature.signals, signature.onset
     level, ambient = signals.frames(LEVEL_S), signals.frames(AMBIENT_S)
     axis = _axis(signals.rate, level)
-    values = signals.between(onset - ambient, onset + axis.edge + len(axis.kernels)).values
+    values = signals.between(onset - ambient, onset + axis.edge + axis.kernels.shape[1]).values
     # The first frames tell most, and a channel that lacks them would only blur the others.
     present = np.ravel(np.isfinite(values[:, ambient : ambient + level + 1]).any(axis=1)).tolist()
     slots = _slots(signals.channels, present, SLOTS)
@@ -103,16 +94,17 @@ def of(signature: Signature) -> Shapes:
     rows = np.flatnonzero(slots >= 0)
     if len(rows) == 0:
         return shape
-    filled = np.flatnonzero(np.bincount(slots[rows]))
-    belongs = slots[rows] == filled[:, None]
-    mean = belongs / belongs.sum(axis=1, keepdims=True)
-    moves = _moves(values[rows], signature.noise[rows], slots[rows], ambient, level)
-    summary = _summarise(moves, mean, axis)
-    wander = mean @ np.maximum(moves.before.var(axis=1) - moves.noise_variance, 0)
-    shape[filled] = _weighted(summary * axis.fade[filled], wander[:, None, None])
+    slots, values = slots[rows], values[rows].astype(np.float32, order="C")
+    if not np.isfinite(values).all():
+        values = _held(values)
+    noise = signature.noise[rows].astype(np.float32)
+    units = moves.standardise(values, noise, slots, (ambient - level, ambient), _VOLTAGE)
+    summary, wander = _summarise(values, np.square(noise / units), slots, ambient, axis)
+    filled = np.flatnonzero(np.bincount(slots))
+    shape[filled] = _weighted(summary * axis.fade, wander[:, None, None])[filled]
     if filled[-1] == _FREQUENCY:
-        shift = np.abs(summary[-1, 0, -_SHIFT_COLUMNS:]).mean() * moves.scale[belongs[-1]].min()
-        _turn(shape, TURN * np.log(shift + _LEAST_SHIFT_HZ))
+        shift = np.abs(summary[-1, 0, -_SHIFT_COLUMNS:]).sum() / _SHIFT_COLUMNS
+        _turn(shape, TURN * math.log(shift * units[slots == _FREQUENCY].min() + _LEAST_SHIFT_HZ))
     return shape
 
 
@@ -140,7 +132,9 @@ def _axis(rate: float, level_frames: int) -> _Axis:
     noise_share = np.sum(kernels**2, axis=0) + np.pi / 2 / level_frames
     single = np.float32
     edge = max(round(EDGE_S * rate), 1)
-    return _Axis(kernels.astype(single), fade.astype(single), noise_share.astype(single), edge)
+    return _Axis(
+        kernels.T.astype(single, order="C"), fade.astype(single), noise_share.astype(single), edge
+    )
 
 
 def _slots(
@@ -157,27 +151,6 @@ def _slots(
     return np.array([chosen.get(quantity, -1) for quantity in quantities])
 
 
-def _moves(
-    values: NDArray[np.float32],
-    noise: NDArray[np.float32],
-    slots: NDArray[np.int64],
-    onset: int,
-    level_frames: int,
-) -> _Moves:
-    """Scale each slot by its usual noise, so that a move which its channels share has no spread.
-
-    Voltages are taken relative to their levels, and a noisier channel than usual is scaled down.
-    """
-    if not np.isfinite(values).all():
-        values = _held(values)
-    level = row_medians(values[:, onset - level_frames : onset])
-    base = np.where(slots == _VOLTAGE, np.maximum(np.abs(level), noise), 1)
-    usual = row_medians(np.where(slots == np.arange(len(SLOTS))[:, None], noise / base, np.nan))
-    scale = np.maximum(noise, usual[slots] * base)
-    moved = (values - level[:, None]) / scale[:, None]
-    return _Moves(moved[:, :onset], moved[:, onset:], scale, np.square(noise / scale))
-
-
 def _held(values: NDArray[np.float32]) -> NDArray[np.float32]:
     """Gaps filled with the value before them, or at the start with the first."""
     known = np.isfinite(values)
@@ -186,22 +159,23 @@ def _held(values: NDArray[np.float32]) -> NDArray[np.float32]:
     return np.nan_to_num(held, posinf=0, neginf=0)
 
 
-def _summarise(moves: _Moves, mean: NDArray[np.float64], axis: _Axis) -> NDArray[np.float64]:
-    """The three rows of each slot, less what white noise alone would put in them.
-
-    `mean` is (slots, channels), and averages the channels of each slot.
-    """
-    energy = np.square(moves.after[:, : axis.edge + 1]).sum(axis=0)
-    start = int(np.argmax(energy >= energy.max() / 4))
-    after = moves.after[:, start : start + len(axis.kernels)]
-    smooth = (after @ axis.kernels).astype(np.float64)
-    common, power = mean @ smooth, mean @ smooth**2
-    floor = (mean @ moves.noise_variance)[:, None]
-    swing = mean @ (after**2 @ axis.kernels) - power - floor
-    spread = power - common**2 - floor * axis.noise_share
-    swing, spread = np.sqrt(np.maximum([swing, spread], 0))
-    course = common - common[:, :_EARLY_COLUMNS].mean(axis=1, keepdims=True)
-    return np.stack([common + course, SWING_WEIGHT * swing, spread], axis=1)
+def _summarise(
+    moved: NDArray[np.float32],
+    variances: NDArray[np.float64],
+    slots: NDArray[np.int64],
+    onset: int,
+    axis: _Axis,
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The three rows of each slot, and its ambient wander: zero for a slot without data."""
+    rows, wander = np.zeros((len(SLOTS), 3, COLUMNS)), np.zeros(len(SLOTS))
+    start = moves.edge(moved, onset, axis.edge + 1)
+    moves.summarise(
+        moved, variances, slots, onset, start, axis.kernels, axis.noise_share, rows, wander
+    )
+    common = rows[:, 0]
+    common += common - common[:, :_EARLY_COLUMNS].sum(axis=1, keepdims=True) / _EARLY_COLUMNS
+    rows[:, 1] *= SWING_WEIGHT
+    return rows, wander
 
 
 def _weighted(rows: NDArray[np.float64], wander: NDArray[np.float64]) -> NDArray[np.float64]:
