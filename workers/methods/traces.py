@@ -30,7 +30,7 @@ _PREFIXES = ((1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"))
 #: The level before an event is the median over this long.
 _BEFORE_S = 1.0
 #: A sketch shows the first quantity whose strength is at least this share of the greatest.
-_TELLING = 0.2
+_TELLING = 0.7
 
 
 @dataclass(frozen=True, eq=False)
