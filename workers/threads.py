@@ -30,4 +30,6 @@ def limit(queue: Queue) -> None:
         os.environ |= {"OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
     else:
         os.environ.setdefault("OMP_NUM_THREADS", str(cores()))
+        # A thread that spins for its partner makes training several times slower on a busy machine.
+        os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
         os.nice(_LEARNING_NICENESS)
