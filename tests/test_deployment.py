@@ -12,6 +12,7 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
+import psutil
 import pytest
 import yaml
 
@@ -158,7 +159,12 @@ def test_two_workers_and_two_schedulers_share_the_work_and_find_the_same_events(
     eventually(lambda: client.sql(runs) == [{"status": "succeeded"}])
 
     assert events_of(client, "shared") == events_of(alone, "grid") != []
-    assert ["job=analyze source='shared'" in log for log in stack.logs("worker")] == [True, True]
+    # A worker that assists says so in its log. The one that leads an unasked run is in its row.
+    (run,) = client.sql("SELECT worker FROM report.job_runs WHERE source = 'shared'")
+    leader = psutil.Process(int(run["worker"].partition("@")[0]))
+    for worker in (psutil.Process(process.pid) for process in workers):
+        assisted = "job=analyze source='shared'" in Path(worker.cwd(), "log").read_text()
+        assert assisted or worker in leader.parents()
     assert stack.is_healthy("worker")
     for process in (*workers, *schedulers):
         process.terminate()

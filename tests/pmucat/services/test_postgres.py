@@ -3,7 +3,7 @@ import pwd
 import signal
 import socket
 import tempfile
-from contextlib import closing
+from contextlib import closing, suppress
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -61,7 +61,8 @@ def test_it_starts_after_a_crash_and_spares_the_process_that_took_its_pid(postgr
     ask(postgres.url(), "CREATE TABLE kept AS SELECT 7 AS number")
     pid = postgres.daemon.pid()
     for process in (*psutil.Process(pid).children(), psutil.Process(pid)):
-        process.send_signal(signal.SIGKILL)
+        with suppress(psutil.NoSuchProcess):  # the server ends the others when one dies
+            process.send_signal(signal.SIGKILL)
     eventually(lambda: not postgres.daemon._locking_pid())
     for stale in (postgres.data / "postmaster.pid", postgres.home.root / "run" / "database.pid"):
         stale.write_text(stale.read_text().replace(str(pid), str(os.getpid()), 1))
