@@ -56,7 +56,7 @@ class FrameGrid:
     def times_ns(self, start: int, stop: int) -> NDArray[np.int64]:
         """The times of frames `start` to `stop`, which is excluded."""
         offsets = np.arange(stop - start) * (NS_PER_SECOND / float(self.rate))
-        return self.time_ns(start) + np.rint(offsets).astype(np.int64)
+        return np.asarray(self.time_ns(start) + np.rint(offsets).astype(np.int64), np.int64)
 
 
 @dataclass(frozen=True, eq=False)
