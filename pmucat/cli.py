@@ -1,11 +1,14 @@
 """The `pmucat` command: gathers the commands, and turns a user's mistake into one message."""
 
+import gc
 import os
 import sys
+from collections.abc import Sequence
 
 import typer
 
 from catalog.errors import PmucatError
+from pmucat import terminal
 from pmucat.commands import (
     analyze,
     answers,
@@ -43,11 +46,24 @@ for group in (
 app.add_typer(run.app, name="run")
 
 
+def execute(arguments: Sequence[str]) -> int:
+    """Run one command, and return its exit code."""
+    try:
+        app(list(arguments), prog_name="pmucat")
+    except PmucatError as error:
+        terminal.say(f"pmucat: {error}")
+        return 1
+    except SystemExit as ended:  # Typer ends every command so
+        return int(ended.code or 0)
+    return 0
+
+
 def main() -> None:
     try:
-        app(prog_name="pmucat")
-    except PmucatError as error:
-        sys.exit(f"pmucat: {error}")
+        sys.exit(execute(sys.argv[1:]))
     except BrokenPipeError:
         # The reader, such as `head`, has seen enough. Python's last flush must not complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    finally:
+        # Collecting the libraries' objects on the way out would take a sixth of a command's time.
+        gc.freeze()

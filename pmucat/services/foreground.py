@@ -33,7 +33,8 @@ def _home_guard() -> Callable[[], None]:
 
     def check() -> None:
         if not data.exists() or not os.path.samestat(os.fstat(held), data.stat()):
-            sys.exit(f"Stopping: {data} was removed.")
+            _log.error("Stopping: %s was removed", data)
+            sys.exit(1)
 
     return check
 

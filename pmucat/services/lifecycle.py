@@ -3,7 +3,9 @@
 from contextlib import suppress
 from functools import partial
 
+from catalog import schema
 from catalog.errors import ServiceError
+from catalog.report import query
 from pmucat import services
 from pmucat.services import background
 from pmucat.services.daemon import Daemon
@@ -11,6 +13,8 @@ from pmucat.services.home import Home
 from pmucat.services.postgres import Postgres
 from pmucat.services.valkey import Valkey
 from workers.jobs import Queue
+
+_RUNNING = "SELECT run_id FROM report.job_runs WHERE status = 'running'"
 
 
 def up() -> None:
@@ -45,10 +49,11 @@ def down() -> list[str]:
 
 def _queue_interrupted_runs_again(embedded: Postgres) -> None:
     """So that they do not show as running until the next worker finds them."""
-    from catalog import database, job_runs, schema
-
     url = services.outside_database_url() or embedded.url()
     with suppress(ServiceError):
-        if schema.checked_revision(url) == schema.revisions()[-1]:
+        # Most often there is none, which a plain connection tells without loading the models.
+        if schema.checked_revision(url) == schema.revisions()[-1] and query.records(url, _RUNNING):
+            from catalog import database, job_runs
+
             with database.session(url) as db:
                 job_runs.recover(db)
