@@ -20,6 +20,7 @@ from catalog import connection, database
 from catalog.locks import Lock
 from tests import servers
 from tests.catalogs import events_of, load, report_views, small_grid
+from tests.in_process import InProcess
 from tests.runner import NUMBA_CACHE, PATIENCE_S, PROJECT, Pmucat, eventually
 
 FILE = PROJECT / "docker-compose.yml"
@@ -87,13 +88,13 @@ def stack(tmp_path_factory):
 @pytest.fixture(scope="module")
 def client(stack):
     urls = {key: stack.fill(url) for key, url in SERVICES["beat"]["environment"].items()}
-    with Pmucat(stack.folder / "client", **urls) as runner:
+    with InProcess(stack.folder / "client", **urls) as runner:
         yield runner
 
 
 @pytest.fixture(scope="module")
 def embedded(tmp_path_factory):
-    with Pmucat(tmp_path_factory.mktemp("embedded")) as runner:
+    with InProcess(tmp_path_factory.mktemp("embedded")) as runner:
         yield runner
 
 

@@ -13,7 +13,8 @@ from catalog.locks import Lock
 from pmucat.services import background
 from pmucat.services.valkey import Valkey
 from tests.catalogs import events_of, load, small_grid
-from tests.runner import PATIENCE_S, Pmucat, eventually
+from tests.in_process import InProcess
+from tests.runner import PATIENCE_S, eventually
 from workers.jobs import Queue
 
 #: Every ingest ends by recording what is to be analysed, after it has sent all its samples.
@@ -22,7 +23,7 @@ BEFORE_INGEST_COMMITS = "LOCK TABLE blocks IN SHARE MODE"
 
 @pytest.fixture(scope="module")
 def catalog(tmp_path_factory):
-    with Pmucat(tmp_path_factory.mktemp("crashes"), PMUCAT_CONCURRENCY="2") as runner:
+    with InProcess(tmp_path_factory.mktemp("crashes"), PMUCAT_CONCURRENCY="2") as runner:
         yield runner
 
 

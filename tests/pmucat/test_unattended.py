@@ -9,7 +9,8 @@ from catalog import database
 from pmucat.services import background
 from pmucat.services.valkey import Valkey
 from tests.catalogs import load, report_views, small_grid
-from tests.runner import PATIENCE_S, Pmucat, eventually
+from tests.in_process import InProcess
+from tests.runner import PATIENCE_S, eventually
 from workers.jobs import Queue
 
 RUNS = "SELECT * FROM report.job_runs WHERE job = %s AND status = 'succeeded' ORDER BY run_id"
@@ -18,7 +19,9 @@ RUNS = "SELECT * FROM report.job_runs WHERE job = %s AND status = 'succeeded' OR
 @pytest.fixture(scope="module")
 def up(tmp_path_factory):
     """Brought up by two commands at once, and then given data that no one asks it to analyse."""
-    with Pmucat(tmp_path_factory.mktemp("unattended") / "a home", PMUCAT_CONCURRENCY="1") as pmucat:
+    with InProcess(
+        tmp_path_factory.mktemp("unattended") / "a home", PMUCAT_CONCURRENCY="1"
+    ) as pmucat:
         starts = [pmucat.start("up") for _ in range(2)]
         assert [start.wait(PATIENCE_S) for start in starts] == [0, 0]
         load(pmucat, small_grid(600), "grid")
