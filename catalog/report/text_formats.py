@@ -4,12 +4,18 @@ import csv
 import json
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
+from itertools import islice
+from types import NoneType
 from typing import Any, TextIO
 
 #: A spreadsheet takes a cell that starts with one of these for a formula.
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
+#: CSV is converted a column at a time, for this many rows.
+_CSV_ROWS = 1000
+_strict_json = json.JSONEncoder(ensure_ascii=False, allow_nan=False, check_circular=False).encode
 
 
 def plain(value: Any) -> Any:
@@ -51,14 +57,34 @@ def inert(text: str) -> str:
 def write_csv(
     columns: Sequence[str], rows: Iterable[Sequence[Any]], file: TextIO, verbatim: bool = False
 ) -> None:
-    def cell(value: Any) -> Any:
-        if isinstance(value := scalar(value), bool):
-            return str(value).lower()
-        return inert(value) if isinstance(value, str) and not verbatim else value
-
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(cell, columns))
-    writer.writerows(map(cell, row) for row in rows)
+    writer.writerow(_cell(name, verbatim) for name in columns)
+    remaining = iter(rows)
+    while some := list(islice(remaining, _CSV_ROWS)):
+        cells = [_cells(column, verbatim) for column in zip(*some, strict=True)]
+        writer.writerows(zip(*cells, strict=True) if cells else some)
+
+
+def _cell(value: Any, verbatim: bool) -> Any:
+    if isinstance(value := scalar(value), bool):
+        return str(value).lower()
+    return inert(value) if isinstance(value, str) and not verbatim else value
+
+
+def _cells(column: Sequence[Any], verbatim: bool) -> Sequence[Any]:
+    """As `_cell` gives them, but several times faster for a column of one usual type."""
+    kinds = set(map(type, column)) - {NoneType}
+    if kinds <= {int} or (kinds == {float} and all(map(math.isfinite, filter(None, column)))):
+        return column
+    if kinds in ({str}, {bool}):
+        written = {value: _cell(value, verbatim) for value in set(column)}
+        return [written[value] for value in column]
+    if kinds == {datetime} and {value.tzinfo for value in column if value} == {UTC}:
+        return [value and value.isoformat() for value in column]
+    if kinds == {list}:
+        with suppress(TypeError, ValueError):  # an array of times, or one that holds a NaN
+            return [value if value is None else _strict_json(value) for value in column]
+    return [_cell(value, verbatim) for value in column]
 
 
 def _objects(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterable[str]:
