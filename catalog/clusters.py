@@ -8,12 +8,11 @@ from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from catalog.errors import NotFoundError
+from catalog.models.base import LARGEST_ID
 from catalog.models.clusters import Category, Cluster, ClusterChange
 from catalog.models.events import Event
 from catalog.models.measurements import Source
 
-#: The largest id that the database can hold.
-LARGEST_ID = 2**63 - 1
 LISTED = (
     "cluster_id",
     "source",

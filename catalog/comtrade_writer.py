@@ -7,12 +7,11 @@ from typing import BinaryIO
 
 import numpy as np
 
+from catalog import nominal
 from catalog.recording import Recording
-from catalog.vocabulary import ANGLES, Channel, Quantity
+from catalog.vocabulary import ANGLE_OF, ANGLES, Channel, Quantity, phase_sign
 
 _ROWS_AT_ONCE = 10_000
-_MAGNITUDES = (Quantity.VOLTAGE_MAGNITUDE, Quantity.CURRENT_MAGNITUDE)
-_SEQUENCES = {"positive": "+", "negative": "-", "zero": "0"}
 _FREQUENCIES = {Quantity.FREQUENCY: "F", Quantity.ROCOF: "df"}
 
 
@@ -50,7 +49,7 @@ def _configuration(recording: Recording, stamp_us: int) -> str:
         "pmucat,export,2013",
         f"{count},{count}A,0D",
         *(_analog(number, each) for number, each in enumerate(recording.channels, 1)),
-        str(_line_hz(recording)),
+        str(nominal.shown_by(recording.values[recording.rows(Quantity.FREQUENCY)]) or 0),
         "1",
         f"{recording.rate!r},{recording.length}",
         start,
@@ -65,8 +64,8 @@ def _configuration(recording: Recording, stamp_us: int) -> str:
 
 def _analog(number: int, channel: Channel) -> str:
     """The circuit field spells out the PMU and the quantity, which a name may leave open."""
-    phase = _SEQUENCES.get(channel.phase or "", channel.phase or "")
-    part = "m" if channel.quantity in _MAGNITUDES else "a" if channel.quantity in ANGLES else ""
+    phase = phase_sign(channel.phase)
+    part = "m" if channel.quantity in ANGLE_OF else "a" if channel.quantity in ANGLES else ""
     texts = (
         f"{channel.pmu}:{channel.name}",
         _FREQUENCIES.get(channel.quantity, phase + part),
@@ -75,13 +74,6 @@ def _analog(number: int, channel: Channel) -> str:
     )
     fields = (re.sub(r"[\x00-\x1f]", " ", text).replace(",", ";") for text in texts)
     return f"{number},{','.join(fields)},1,0,0,-3.4028235E38,3.4028235E38,1,1,P"
-
-
-def _line_hz(recording: Recording) -> int:
-    """50 or 60, or 0 when no channel shows it."""
-    hertz = recording.values[recording.rows(Quantity.FREQUENCY)]
-    hertz = hertz[hertz > 40]
-    return 0 if len(hertz) == 0 else 50 if np.median(hertz) < 55 else 60
 
 
 def _write_rows(file: BinaryIO, recording: Recording, layout: np.dtype, stamp_us: int) -> None:

@@ -12,6 +12,9 @@ from psycopg2.extensions import make_dsn, parse_dsn
 
 from catalog.errors import ServiceError
 
+#: The advisory locks on a whole catalog. The first key is "PMU", which no source's lock has.
+MIGRATION_LOCK, PARTITION_LOCK, NEW_DATA_LOCK = ((0x504D55, number) for number in range(3))
+
 _SCHEME = re.compile(r"^postgres(ql)?(\+\w+)?://")
 _STARTING = re.compile("starting up|in recovery mode|not yet accepting")
 _STARTING_PATIENCE_S = 10.0

@@ -19,6 +19,10 @@ class NotFoundError(PmucatError):
         )
         return cls(f"There is no source named {name!r}. {cure}")
 
+    @classmethod
+    def event(cls, event_id: int) -> "NotFoundError":
+        return cls(f"There is no event {event_id}. `pmucat events` lists them.")
+
 
 class ServiceError(PmucatError):
     """The database, the broker or a worker is away or unfit."""

@@ -2,12 +2,12 @@
 
 from datetime import UTC, date, datetime, time, timedelta
 
-from sqlalchemy import text
+from sqlalchemy import func, select, text
 from sqlalchemy.orm import Session
 
+from catalog.connection import PARTITION_LOCK
+
 DAY = timedelta(days=1)
-#: The two-key advisory lock under which a partition is made.
-_CREATION_LOCK = 0x504D55, 1
 _PARTITIONS = """
     SELECT relname FROM pg_inherits JOIN pg_class ON oid = inhrelid
     WHERE inhparent = 'raw_windows'::regclass
@@ -78,7 +78,7 @@ def _create(db: Session, day: date) -> None:
     CREATE TABLE ... PARTITION OF would wait for every reader and writer. ATTACH waits for none.
     """
     with Session(db.get_bind().engine) as other, other.begin():
-        other.execute(text("SELECT pg_advisory_xact_lock({}, {})".format(*_CREATION_LOCK)))
+        other.execute(select(func.pg_advisory_xact_lock(*PARTITION_LOCK)))
         if _exists(other, day):
             return
         other.execute(text(f"CREATE TABLE {_name(day)} (LIKE raw_windows INCLUDING ALL)"))

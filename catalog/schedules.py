@@ -12,6 +12,7 @@ from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from catalog import blocks, job_runs, sources
+from catalog.connection import NEW_DATA_LOCK
 from catalog.durations import format_span
 from catalog.errors import InputError
 from catalog.models.jobs import Schedule
@@ -19,8 +20,6 @@ from catalog.models.measurements import Source
 
 #: A source whose analysis failed is left alone for this long.
 _PAUSE_AFTER_FAILURE = timedelta(minutes=1)
-#: The two-key advisory lock that lets one scheduler at a time queue new data.
-_NEW_DATA_LOCK = 0x504D55, 2
 _CRON_NAMES = {
     "@hourly": "0 * * * *",
     "@daily": "0 0 * * *",
@@ -111,7 +110,7 @@ def remove(db: Session, job: str, source: Source | None) -> int:
 def enqueue_new_data(db: Session) -> list[str]:
     """Queue the analysis of each source with new data. Returns the job, one entry a run."""
     waiting = blocks.sources_waiting(db)
-    if not waiting or not db.scalar(select(func.pg_try_advisory_xact_lock(*_NEW_DATA_LOCK))):
+    if not waiting or not db.scalar(select(func.pg_try_advisory_xact_lock(*NEW_DATA_LOCK))):
         return []
     queued = []
     for source in waiting:

@@ -14,8 +14,6 @@ from catalog.errors import ServiceError
 OLDEST_SERVER = 15
 #: Waiting longer for a table would stall every query that queues up behind the migration.
 _TABLE_LOCK_TIMEOUT = "30s"
-#: The two-key advisory lock that migrations hold.
-_MIGRATION_LOCK = 0x504D55, 0
 
 _NAME_TAKEN = errors.DuplicateTable, errors.DuplicateSchema
 _FOLDER = Path(migrations.__file__).parent
@@ -99,7 +97,7 @@ def migrate(url: str, revision: str) -> None:
 
     with connection.explained(), database.dedicated_session(url) as db:
         link = db.connection()
-        link.exec_driver_sql("SELECT pg_advisory_xact_lock(%s, %s)", _MIGRATION_LOCK)
+        link.exec_driver_sql("SELECT pg_advisory_xact_lock(%s, %s)", connection.MIGRATION_LOCK)
         link.exec_driver_sql("SET LOCAL lock_timeout = %s", (_TABLE_LOCK_TIMEOUT,))
         config = Config(attributes={"connection": link})
         config.set_main_option("script_location", str(_FOLDER).replace("%", "%%"))

@@ -8,9 +8,9 @@ from sqlalchemy import ColumnElement, and_, select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from catalog.clusters import LARGEST_ID
 from catalog.errors import NotFoundError
 from catalog.measures import MEASURES, Measures
+from catalog.models.base import LARGEST_ID
 from catalog.models.clusters import MeasureRow, ShapeRow
 from catalog.models.events import Event
 from catalog.models.measurements import Source
@@ -34,7 +34,7 @@ class Member:
 def member(db: Session, event_id: int) -> Member:
     found = members(db, [event_id]) if 0 < event_id <= LARGEST_ID else {}
     if not found:
-        raise NotFoundError(f"There is no event {event_id}. `pmucat events` lists them.")
+        raise NotFoundError.event(event_id)
     return found[event_id]
 
 

@@ -17,7 +17,13 @@ class Quantity(StrEnum):
     OTHER = "other"
 
 
-ANGLES = frozenset({Quantity.VOLTAGE_ANGLE, Quantity.CURRENT_ANGLE})
+#: The angle that goes with each magnitude.
+ANGLE_OF = {
+    Quantity.VOLTAGE_MAGNITUDE: Quantity.VOLTAGE_ANGLE,
+    Quantity.CURRENT_MAGNITUDE: Quantity.CURRENT_ANGLE,
+}
+ANGLES = frozenset(ANGLE_OF.values())
+POWER_QUANTITIES = (Quantity.ACTIVE_POWER, Quantity.REACTIVE_POWER, Quantity.POWER_FACTOR)
 
 PHASES = ("A", "B", "C", "N", "AB", "BC", "CA", "positive", "negative", "zero")
 
@@ -55,3 +61,8 @@ class Channel:
     def key(self) -> str:
         """Identifies the channel within its source, in models that outlive a channel list."""
         return f"{self.pmu}\x1f{self.name}"
+
+
+def phase_sign(phase: str | None) -> str:
+    """A phase as COMTRADE and C37.118 write it: its letters, or +, - or 0 for a sequence."""
+    return {"positive": "+", "negative": "-", "zero": "0"}.get(phase or "", phase or "")

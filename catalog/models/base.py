@@ -7,6 +7,9 @@ from sqlalchemy import REAL, BigInteger, DateTime, Double, ForeignKey, Identity,
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 from sqlalchemy.orm import DeclarativeBase, mapped_column
 
+#: The largest id that the database can hold.
+LARGEST_ID = 2**63 - 1
+
 Big = Annotated[int, mapped_column(BigInteger)]
 Real = Annotated[float, mapped_column(REAL)]
 Key = Annotated[int, mapped_column(BigInteger, Identity(), primary_key=True)]

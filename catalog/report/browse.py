@@ -68,7 +68,7 @@ def event(db: Session, event_id: int) -> Record:
         return rows(db, sql, {"id": event_id})
 
     if not (found := of("events")):
-        raise NotFoundError(f"There is no event {event_id}. `pmucat events` lists them.")
+        raise NotFoundError.event(event_id)
     return found[0] | {
         "detections": of("detections", "onset, detector"),
         "measures": next(iter(of("measures")), None),

@@ -1,5 +1,6 @@
 """The views of the `report` schema by name, and the query that selects from one."""
 
+from dataclasses import replace
 from typing import Any
 
 from catalog.errors import InputError, NotFoundError
@@ -37,7 +38,7 @@ def select(url: str, view: str, selection: Selection) -> str:
     if view.removeprefix("report.") == "samples":
         if selection.source is None:
             raise InputError("Samples come from one source at a time. Give --source.")
-        where = selection.where(("source", "time", "pmu")).replace("source = %(source)s", "true")
+        where = replace(selection, source=None).where(("time", "pmu"))
         return f"{_SAMPLES} WHERE {where} ORDER BY time, pmu, channel"
     described = columns(url, view)
     names = [row["column"] for row in described]

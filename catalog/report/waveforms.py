@@ -10,6 +10,7 @@ from catalog import comtrade_writer, signatures, sources, windows
 from catalog.errors import InputError, NotFoundError
 from catalog.files import whole_file
 from catalog.findings import Signature
+from catalog.models.base import LARGEST_ID
 from catalog.models.events import Event
 from catalog.models.measurements import Source
 from catalog.recording import Recording
@@ -26,8 +27,8 @@ _PAGE_ROWS = 500
 
 
 def _find(db: Session, event_id: int) -> tuple[Event, Source]:
-    if event_id >= 2**63 or (event := db.get(Event, event_id)) is None:
-        raise NotFoundError(f"There is no event {event_id}. `pmucat events` lists them.")
+    if not 0 < event_id <= LARGEST_ID or (event := db.get(Event, event_id)) is None:
+        raise NotFoundError.event(event_id)
     return event, db.get_one(Source, event.source_id)
 
 

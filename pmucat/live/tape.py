@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog import readers
+from catalog import nominal, readers
 from catalog.errors import InputError
 from catalog.readers.reading import Batch, ReadOptions
 from catalog.recording import NS_PER_SECOND, FrameGrid
@@ -32,10 +32,9 @@ class Tape:
     def nominal_hz(self) -> int:
         """By the frequency that the recording starts with, or else by its rate."""
         rows = [n for n, each in enumerate(self.channels) if each.quantity == Quantity.FREQUENCY]
-        hertz = self.values[:1000, rows]
-        if (hertz > 40).any():
-            return 50 if np.median(hertz[hertz > 40]) < 55 else 60
-        return 50 if self.rate % 25 == 0 else 60
+        return nominal.shown_by(self.values[:1000, rows]) or nominal.BY_RATE.get(
+            round(self.rate), 60
+        )
 
 
 def load(path: Path, options: ReadOptions) -> Tape:

@@ -20,10 +20,9 @@ from catalog.readers.c37118.configuration import (
 )
 from catalog.readers.reading import Batch, Column
 from catalog.recording import NS_PER_SECOND
-from catalog.vocabulary import PER_UNIT, STATUS_UNIT, UNITS, Channel, Quantity
+from catalog.vocabulary import PER_UNIT, POWER_QUANTITIES, STATUS_UNIT, UNITS, Channel, Quantity
 
 _ABSENT = -0x8000
-_POWERS = (Quantity.ACTIVE_POWER, Quantity.REACTIVE_POWER, Quantity.POWER_FACTOR)
 _PER_UNIT_NAME = re.compile(r"[ _(\[]pu[)\]]?$", re.I)
 
 
@@ -84,7 +83,7 @@ def _distinct(names: Sequence[str], unnamed: str, taken: set[str]) -> list[str]:
 def _meaning(analog: Analog) -> naming.Meaning:
     """An analog value is anything that its owner likes, so only a named power is believed."""
     meaning = naming.understand(analog.name)
-    if analog.scale is not None and meaning.quantity in _POWERS:
+    if analog.scale is not None and meaning.quantity in POWER_QUANTITIES:
         return meaning
     return naming.Meaning(None, analog.name)
 

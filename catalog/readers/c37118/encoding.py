@@ -26,7 +26,15 @@ from catalog.readers.c37118.configuration import (
 )
 from catalog.readers.c37118.frames import OVERHEAD, Kind
 from catalog.recording import NS_PER_SECOND
-from catalog.vocabulary import ANGLES, PER_UNIT, STATUS_UNIT, Channel, Quantity
+from catalog.vocabulary import (
+    ANGLES,
+    PER_UNIT,
+    POWER_QUANTITIES,
+    STATUS_UNIT,
+    Channel,
+    Quantity,
+    phase_sign,
+)
 
 #: The most that a UDP datagram carries, just under the most that a frame may have.
 MAX_SENT_BYTES = 65_507
@@ -35,10 +43,8 @@ _FORMAT = POLAR | FLOAT_PHASORS | FLOAT_ANALOGS | FLOAT_FREQUENCY
 _ABSENT_STATUS = 0x8000
 #: The row of values that stands for a channel that the PMU lacks; `data` adds it.
 _NO_ROW = -1
-_SEQUENCES = {"positive": "+", "negative": "-", "zero": "0"}
 _VOLTAGE = (Quantity.VOLTAGE_MAGNITUDE, Quantity.VOLTAGE_ANGLE)
 _CURRENT = (Quantity.CURRENT_MAGNITUDE, Quantity.CURRENT_ANGLE)
-_POWERS = (Quantity.ACTIVE_POWER, Quantity.REACTIVE_POWER, Quantity.POWER_FACTOR)
 
 
 class _Block:
@@ -150,13 +156,13 @@ def _phasor(channel: Channel) -> Phasor:
     is_current = channel.quantity in _CURRENT
     name = channel.name.removesuffix(" magnitude")
     if name == channel.name or len(name.encode()) > NAME_BYTES or channel.unit == PER_UNIT:
-        phase = _SEQUENCES.get(channel.phase or "", channel.phase or "")
+        phase = phase_sign(channel.phase)
         name = ("I" if is_current else "V") + phase + " pu" * (channel.unit == PER_UNIT)
     return Phasor(name, is_current, phase=channel.phase)
 
 
 def _analog(channel: Channel) -> Analog:
-    if channel.quantity in _POWERS:
+    if channel.quantity in POWER_QUANTITIES:
         return Analog(f"{channel.quantity} {channel.phase or ''}".strip())
     return Analog(channel.name)
 

@@ -20,11 +20,11 @@ from catalog.readers.comtrade_files import (
 )
 from catalog.readers.comtrade_files.configuration import Configuration
 from catalog.readers.comtrade_files.levels import Frames, levels, named_apart
-from catalog.readers.comtrade_files.meanings import ANGLE_OF, Meaning
+from catalog.readers.comtrade_files.meanings import Meaning
 from catalog.readers.comtrade_files.samples import Samples
 from catalog.readers.reading import Batch, Column, Reading, ReadOptions
 from catalog.recording import FrameGrid
-from catalog.vocabulary import PER_UNIT, UNITS, Quantity
+from catalog.vocabulary import ANGLE_OF, PER_UNIT, UNITS, Quantity
 
 #: PMUs report up to 240 frames a second; what is faster is sampled on the wave.
 _FASTEST_FRAMES = 241.0

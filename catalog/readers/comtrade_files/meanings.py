@@ -12,12 +12,16 @@ from dataclasses import dataclass, replace
 from catalog.readers import naming, phasor_names
 from catalog.readers.comtrade_files.configuration import Configuration, Signal
 from catalog.readers.naming.units import Unit, unit_of
-from catalog.vocabulary import ANGLES, PER_UNIT, PHASES, STATUS_UNIT, UNITS, Channel, Quantity
-
-ANGLE_OF = {
-    Quantity.VOLTAGE_MAGNITUDE: Quantity.VOLTAGE_ANGLE,
-    Quantity.CURRENT_MAGNITUDE: Quantity.CURRENT_ANGLE,
-}
+from catalog.vocabulary import (
+    ANGLE_OF,
+    ANGLES,
+    PER_UNIT,
+    PHASES,
+    STATUS_UNIT,
+    UNITS,
+    Channel,
+    Quantity,
+)
 
 _NOT_AN_ANGLE = {angle: magnitude for magnitude, angle in ANGLE_OF.items()}
 _PHASE_FIELDS = {

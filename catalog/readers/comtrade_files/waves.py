@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from catalog.readers.comtrade_files import dft
 from catalog.readers.comtrade_files.configuration import Configuration
 from catalog.readers.comtrade_files.levels import Frames, Level, phasor_columns
-from catalog.readers.comtrade_files.meanings import ANGLE_OF, Meaning
+from catalog.readers.comtrade_files.meanings import Meaning
 from catalog.readers.comtrade_files.samples import Samples
 from catalog.readers.reading import Column
 from catalog.recording import NS_PER_SECOND, FrameGrid
-from catalog.vocabulary import UNITS, Channel, Quantity
+from catalog.vocabulary import ANGLE_OF, UNITS, Channel, Quantity
 
 #: Below this share of the record's highest voltage or current, a phase is dead.
 _LIVE_SHARE = 0.1

@@ -8,7 +8,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from catalog import nominal
 from catalog.errors import InputError
+from catalog.nominal import GRID_HZ
 from catalog.readers.naming import Meaning
 from catalog.readers.naming.units import DEGREES_PER_RADIAN
 from catalog.readers.tables.table import listed
@@ -18,15 +20,16 @@ from catalog.vocabulary import ANGLES, PER_UNIT, Quantity
 PER_UNIT_VOLTAGE = (0.5, 1.5)
 #: Beside a voltage in per unit, a current or a power up to this is in per unit as well.
 PER_UNIT_FLOW = 30
-#: A grid's frequency lies between these, in Hz.
-GRID_HZ = (40, 70)
 #: No grid stays further than this from its nominal frequency, so larger deviations are in mHz.
 WIDEST_DEVIATION_HZ = 2.5
-#: C37.118.1 pairs these frame rates with one nominal frequency.
-NOMINAL_BY_RATE = {
-    **dict.fromkeys((25, 50, 100, 200), 50.0),
-    **dict.fromkeys((12, 15, 20, 30, 60, 120, 240), 60.0),
-}
+#: A steady frequency keeps within this share of its median. A deviation in mHz does not.
+_STEADY = 0.01
+#: A frequency in per unit is this close to 1, and a deviation in per unit this close to 0.
+_PER_UNIT_SWING = 0.1
+#: Phasors turn too slowly to show their unit this close to the nominal frequency, in Hz.
+_STILL_HZ = 0.002
+#: A measured turn or wrap may be this far off: as a logarithm, and in radians.
+_TURN_SLACK = _WRAP_SLACK = 0.3
 _FLOWS = (Quantity.CURRENT_MAGNITUDE, Quantity.ACTIVE_POWER, Quantity.REACTIVE_POWER)
 
 
@@ -82,15 +85,15 @@ def _frequency_scale(guesses: Sequence[Guess]) -> list[str]:
     deviations = []
     for guess in open_ones:
         meaning, hz = guess.meaning, guess.size * guess.meaning.scale
-        is_steady = 2 * (np.abs(guess.live - guess.size) < 0.01 * guess.size).sum() > len(
-            guess.live
-        )
+        is_near = np.abs(guess.live - guess.size) < _STEADY * guess.size
+        is_steady = 2 * is_near.sum() > len(is_near)
         is_absolute = GRID_HZ[0] < hz < GRID_HZ[1] and np.median(guess.live) > 0
+        is_near_one = abs(hz - 1) < _PER_UNIT_SWING and not meaning.deviation
         if is_absolute and (is_steady or not meaning.deviation):
             guess.meaning = replace(meaning, deviation=False)
         elif guess.is_open(Quantity.FREQUENCY) and GRID_HZ[0] < hz / 1000 < GRID_HZ[1]:
             guess.meaning = replace(meaning, scale=1e-3, deviation=False)
-        elif guess.is_open(Quantity.FREQUENCY) and abs(hz - 1) < 0.1 and not meaning.deviation:
+        elif guess.is_open(Quantity.FREQUENCY) and is_near_one:
             guess.meaning = replace(meaning, unit=PER_UNIT)
         elif meaning.deviation or 0 < hz < WIDEST_DEVIATION_HZ or (hz and guess.live.min() < 0):
             deviations.append(guess)
@@ -111,17 +114,17 @@ def _nominal(name: str, guesses: Sequence[Guess], rate: float, given: float | No
     if not lacking:
         return []
     sizes = (g.size * g.meaning.scale for g in guesses if not g.meaning.deviation)
-    shown = next((50.0 if hz < 55 else 60.0 for hz in sizes if hz > GRID_HZ[0]), None)
-    nominal, labels = given or shown or NOMINAL_BY_RATE.get(round(rate)), [g.label for g in lacking]
-    if nominal is None:
+    shown = nominal.shown_by(np.fromiter(sizes, float))
+    hertz, labels = given or shown or nominal.BY_RATE.get(round(rate)), [g.label for g in lacking]
+    if hertz is None:
         raise InputError(
             f"In {name}, {listed(labels)} is frequency as a deviation, and nothing says from "
             "what. Give --nominal 50 or --nominal 60."
         )
     for guess in lacking:
-        guess.meaning = replace(guess.meaning, nominal_hz=nominal)
+        guess.meaning = replace(guess.meaning, nominal_hz=float(hertz))
     basis = "" if given or shown else f", as usual at {rate:g} frames a second (see --nominal)"
-    return [f"{listed(labels)}: taken as the deviation from {nominal:g} Hz{basis}."]
+    return [f"{listed(labels)}: taken as the deviation from {hertz:g} Hz{basis}."]
 
 
 def _radians(guesses: Sequence[Guess], rate: float) -> list[str]:
@@ -133,7 +136,7 @@ def _radians(guesses: Sequence[Guess], rate: float) -> list[str]:
         g.meaning.pmu: g for g in guesses if g.meaning.quantity is Quantity.FREQUENCY and g.size
     }
     turning = [_units_a_turn(g, frequencies.get(g.meaning.pmu), rate) for g in angles]
-    votes = [abs(np.log(turn / np.pi / 2)) < 0.3 for turn in turning if turn > 0]
+    votes = [abs(np.log(turn / np.pi / 2)) < _TURN_SLACK for turn in turning if turn > 0]
     is_small = all(np.quantile(np.abs(g.live), 0.99) <= 2 * np.pi + 0.01 for g in angles)
     labels = listed([guess.label for guess in angles])
     if 2 * sum(votes) > len(votes) or (is_small and (_wraps(angles) or _is_three_phase(angles))):
@@ -141,7 +144,7 @@ def _radians(guesses: Sequence[Guess], rate: float) -> list[str]:
             if guess.is_open(*ANGLES):
                 guess.meaning = replace(guess.meaning, scale=DEGREES_PER_RADIAN)
         return [f"{labels}: taken to be in radians, from the values."]
-    if is_small and not any(abs(np.log(turn / 360)) < 0.3 for turn in turning if turn > 0):
+    if is_small and not any(abs(np.log(turn / 360)) < _TURN_SLACK for turn in turning if turn > 0):
         return [
             f"{labels}: taken to be in degrees, though small enough for radians. "
             "If they are radians, give their unit as rad with --map."
@@ -154,16 +157,16 @@ def _units_a_turn(angle: Guess, frequency: Guess | None, rate: float) -> float:
     if frequency is None or frequency.meaning.unit == PER_UNIT or len(angle.sample) < 30:
         return 0
     hz = float(np.median(frequency.live)) * frequency.meaning.scale
-    off_hz = hz if frequency.meaning.deviation else hz - (50 if hz < 55 else 60)
+    off_hz = hz if frequency.meaning.deviation else hz - nominal.nearest(hz)
     lag = min(len(angle.sample) // 3, round(rate))
     steps = angle.sample[lag:] - angle.sample[:-lag]
-    if abs(off_hz) < 0.002 or np.isfinite(steps).sum() < 10:
+    if abs(off_hz) < _STILL_HZ or np.isfinite(steps).sum() < 10:
         return 0
     return float(np.nanmedian(steps)) * rate / lag / off_hz
 
 
 def _wraps(angles: Sequence[Guess]) -> bool:
-    return any((np.abs(np.abs(np.diff(g.live)) - 2 * np.pi) < 0.3).any() for g in angles)
+    return any((np.abs(np.abs(np.diff(g.live)) - 2 * np.pi) < _WRAP_SLACK).any() for g in angles)
 
 
 def _is_three_phase(angles: Sequence[Guess]) -> bool:

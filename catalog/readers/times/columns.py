@@ -106,7 +106,9 @@ def _read_alike(
             error.row = int(rows[row])
             raise
     if (beyond := within >= 61 * NS_PER_SECOND).any():
-        raise _at("has over 60 seconds. Correct it, or remove its row", rows[beyond.argmax()])
+        raise StampError(
+            "has over 60 seconds. Correct it, or remove its row", rows[beyond.argmax()]
+        )
     lengths = np.diff(starts, append=len(rows))
     into.ns[rows] = np.array([stamp.ns for stamp in parsed])[which].repeat(lengths) + within
     into.local[rows] = np.array([not stamp.zoned for stamp in parsed])[which].repeat(lengths)
@@ -146,7 +148,9 @@ def whole_and_fraction(
     cells = as_text(cells).str.replace(",", ".", literal=True)
     floats = cells.cast(pl.Float64, strict=False)
     if (unread := floats.is_null() & cells.str.contains(r"\d")).any():
-        raise _at("is not a number, as the other times are. Correct it", unread.arg_true()[0])
+        raise StampError(
+            "is not a number, as the other times are. Correct it", unread.arg_true()[0]
+        )
     # Below this a float64 is exact to a part in a thousand million of the unit.
     if not (floats.abs() >= 1e7).any():
         return _split_floats(floats)
@@ -175,9 +179,3 @@ def _without_exponent(cell: str) -> str:
         return f"{Decimal(cell):.9f}"
     except InvalidOperation:
         return "0"
-
-
-def _at(complaint: str, row: int | np.integer) -> StampError:
-    error = StampError(complaint)
-    error.row = int(row)
-    return error

@@ -57,7 +57,7 @@ class Localiser:
             return stamps.ns
         before, after = self._offsets(stamps.ns)
         if (skipped := local & (before < after)).any():
-            raise self._refusal(
+            raise StampError(
                 f"does not exist in {self._zone}, where the clocks went forward. If the file "
                 "keeps UTC or winter time all year, give that offset as --timezone",
                 skipped.argmax(),
@@ -84,7 +84,7 @@ class Localiser:
                 self._follow(self._passages, stamps, series)
         count = self._passages[key].first_time_round()
         if count is None:
-            raise self._refusal(
+            raise StampError(
                 f"came twice in {self._zone}, where the clocks went back, and the order of the "
                 "rows does not say which is meant. Give its offset from UTC as --timezone, such "
                 "as +01:00, or write the offset after the time",
@@ -115,12 +115,6 @@ class Localiser:
             past := stamps.ns - self._slack_ns, series, is_twice(past) & ~inside
         ):
             passages[key].leaves = True
-
-    @staticmethod
-    def _refusal(complaint: str, row: np.intp) -> StampError:
-        error = StampError(complaint)
-        error.row = int(row)
-        return error
 
 
 def _by_night(

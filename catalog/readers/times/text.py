@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
+import numpy as np
+
 from catalog.errors import InputError
 from catalog.readers.times.zones import ABBREVIATIONS, fixed_zone, offsets, zone_of
 from catalog.recording import NS_PER_SECOND, to_ns
@@ -19,7 +21,9 @@ LATEST_NS = to_ns(datetime(2150, 1, 1, tzinfo=UTC))
 class StampError(ValueError):
     """Ends the sentence "The time ...". `row` says which, when it is one of many."""
 
-    row = 0
+    def __init__(self, complaint: str, row: int | np.integer = 0) -> None:
+        super().__init__(complaint)
+        self.row = int(row)
 
 
 class DateOrderError(StampError):
