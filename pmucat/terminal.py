@@ -29,11 +29,15 @@ def cell(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, datetime):
+        if not value.tzinfo:  # a local time, as AT TIME ZONE gives it
+            return value.isoformat(timespec="milliseconds")
         return value.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
     if isinstance(value, float):
         return f"{value:.7g}"
     if isinstance(value, list | tuple):
         return ", ".join(map(cell, value))
+    if isinstance(value, dict | memoryview):
+        value = text_formats.scalar(value)
     return re.sub(r"[\t\r\n]", " ", printable(str(value)))
 
 
