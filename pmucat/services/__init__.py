@@ -58,13 +58,23 @@ def broker() -> "Broker":
     """The broker, which has just answered."""
     from workers.app import Broker
 
-    if not (url := outside_broker_url()):
-        embedded = Valkey(Home.chosen())
-        embedded.start()
-        url = embedded.url()
-    found = Broker(url)
+    found = Broker(outside_broker_url() or _running_embedded_broker_url())
     found.check()
     return found
+
+
+def ensure_broker() -> None:
+    """As `broker`, for those who send nothing. The embedded one is seen to without Celery."""
+    if outside_broker_url():
+        broker()
+    else:
+        _running_embedded_broker_url()
+
+
+def _running_embedded_broker_url() -> str:
+    embedded = Valkey(Home.chosen())
+    embedded.start()
+    return embedded.url()
 
 
 def open_port(port: int | None, role: str) -> None:

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import sys
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pmucat.services.daemon import Daemon
@@ -10,6 +11,7 @@ from pmucat.services.home import Home
 from workers.jobs import Queue
 
 _URLS = "PMUCAT_DATABASE_URL", "PMUCAT_BROKER_URL"
+_SCHEDULE = "beat", "--supervise"
 
 
 def _daemon(home: Home, name: str) -> Daemon:
@@ -19,17 +21,21 @@ def _daemon(home: Home, name: str) -> Daemon:
     return Daemon(home, name)
 
 
-def _start(daemon: Daemon, *arguments: str) -> Daemon:
+def _start(daemon: Daemon, arguments: Sequence[str]) -> Daemon:
     if not daemon.pid():
         with daemon.home.locked(daemon.name):
             if not daemon.pid():
-                daemon.start(
-                    [sys.executable, "-m", "pmucat", *arguments],
-                    # There it finds this very code, and no module of the user's own folder.
-                    cwd=Path(__file__).parents[2],
-                    env=os.environ | {"PMUCAT_HOME": str(daemon.home.root)},
-                )
+                _launch(daemon, arguments, os.environ)
     return daemon
+
+
+def _launch(daemon: Daemon, arguments: Sequence[str], environment: Mapping[str, str]) -> None:
+    daemon.start(
+        [sys.executable, "-m", "pmucat", *arguments],
+        # There it finds this very code, and no module of the user's own folder.
+        cwd=Path(__file__).parents[2],
+        env={**environment, "PMUCAT_HOME": str(daemon.home.root)},
+    )
 
 
 def worker(home: Home, queue: Queue) -> Daemon:
@@ -38,16 +44,29 @@ def worker(home: Home, queue: Queue) -> Daemon:
 
 def start_worker(home: Home, queue: Queue) -> Daemon:
     """Make sure that it runs or is starting."""
-    return _start(worker(home, queue), "worker", "--queue", queue)
+    return _start(worker(home, queue), ("worker", "--queue", queue))
+
+
+def scheduler(home: Home) -> Daemon:
+    return _daemon(home, "scheduler")
 
 
 def start_scheduler(home: Home) -> Daemon:
-    return _start(_daemon(home, "scheduler"), "beat", "--supervise")
+    return _start(scheduler(home), _SCHEDULE)
+
+
+def restart_scheduler(home: Home, environment: Mapping[str, str]) -> None:
+    """Start the scheduler of `up` again if it has died, but not if `down` has stopped it."""
+    daemon = scheduler(home)
+    if daemon.was_started() and not daemon.pid():
+        with home.locked(daemon.name):
+            if daemon.was_started() and not daemon.pid():
+                _launch(daemon, _SCHEDULE, environment)
 
 
 def is_up(home: Home) -> bool:
     """Whether `up` has been run, and `down` has not since."""
-    return _daemon(home, "scheduler").was_started()
+    return scheduler(home).was_started()
 
 
 def every(home: Home, kind: str = "") -> list[Daemon]:

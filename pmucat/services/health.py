@@ -41,7 +41,7 @@ def checks(longest_lag: timedelta) -> list[Check]:
             storage = "TimescaleDB" if is_hypertable(db) else "daily partitions"
             version = database.cursor(db).connection.server_version // 10_000
             place = connection.describe(url) if services.outside_database_url() else "embedded"
-            found = [
+            return [
                 Check(
                     "service", "database", True, "up", f"{place}, PostgreSQL {version}, {storage}"
                 ),
@@ -53,7 +53,6 @@ def checks(longest_lag: timedelta) -> list[Check]:
             ]
     except ServiceError as error:
         return [Check("service", "database", False, "down", str(error)), _broker()]
-    return found
 
 
 def _database_url() -> str:

@@ -23,7 +23,7 @@ def up() -> None:
 
     home = Home.chosen()
     services.database_url()
-    services.broker()
+    services.ensure_broker()
     daemons = [background.start_worker(home, queue) for queue in Queue]
     daemons.append(background.start_scheduler(home))
 

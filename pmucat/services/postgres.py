@@ -66,7 +66,8 @@ class Postgres:
         return self.home.root / "port.json"
 
     def url(self, database: str = "pmucat", role: str = "pmucat") -> str:
-        return f"postgresql://{role}@/{database}?host={socket_address(self.data)}&port=5432"
+        place = f"host={socket_address(self.data)}&port={_DEFAULT_PORT}"
+        return f"postgresql://{role}@/{database}?{place}"
 
     def is_ready(self) -> bool:
         try:

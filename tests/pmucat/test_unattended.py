@@ -93,6 +93,17 @@ def test_services_that_die_are_started_again(up):
     eventually(lambda: status(up)[0] == 0)
 
 
+def test_a_scheduler_that_dies_is_started_again_without_a_workers_limits(up):
+    scheduler = background.scheduler(up.postgres.home)
+    killed = psutil.Process(scheduler.pid())
+    environment, priority = killed.environ(), killed.nice()
+    killed.kill()
+    eventually(lambda: scheduler.pid() not in (None, killed.pid))
+    eventually(lambda: status(up)[0] == 0)
+    again = psutil.Process(scheduler.pid())
+    assert (again.environ(), again.nice()) == (environment, priority)
+
+
 def test_down_stops_everything_and_status_starts_nothing(up):
     mains = [psutil.Process(daemon.pid()) for daemon in background.every(up.postgres.home)]
     processes = mains + [child for main in mains for child in main.children(recursive=True)]
@@ -100,4 +111,5 @@ def test_down_stops_everything_and_status_starts_nothing(up):
     eventually(lambda: all(not it.is_running() or it.status() == "zombie" for it in processes))
     code, rows = status(up)
     assert (code, [row["state"] for row in rows]) == (1, ["down", "down"])
+    background.restart_scheduler(up.postgres.home, up.env)  # as a worker that is late would
     assert "Nothing was running" in up("down").stderr
