@@ -2,9 +2,8 @@
 
 import os
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace as changed
 from datetime import datetime
 from fractions import Fraction
 from os import PathLike
@@ -14,10 +13,10 @@ from typing import Any, TypedDict, Unpack
 import polars as pl
 import pyarrow as pa
 
-from catalog import ingest, sources
+from catalog import sources
 from catalog.errors import InputError
 from catalog.ingest import Stored
-from catalog.readers import event_log, frames
+from catalog.readers import event_log
 from catalog.readers.reading import ReadOptions
 from catalog.readers.times.text import instant_ns
 from catalog.recording import to_datetime
@@ -25,6 +24,7 @@ from catalog.report import arrow, query, views, waveforms
 from catalog.report.selection import Selection
 from catalog.vocabulary import Quantity
 from pmucat import loading, services, waiting
+from pmucat.commands.read_flags import ReadFlags, decimal_mark, frame_rate
 from workers import curation
 from workers.jobs.interface import Outcome
 from workers.methods.detectors import check_name
@@ -90,10 +90,7 @@ class Catalog:
         with self._chosen():
             if isinstance(data, str | PathLike):
                 return loading.ingest([Path(data)], source, how, replace=replace)
-            with services.session() as db:
-                known = sources.find(db, source)
-                rated = changed(how, source_rate=known.grid.rate if known else None)
-                return [ingest.store(db, source, frames.read_frame(data, rated), replace=replace)]
+            return loading.ingest_frame(data, source, how, replace=replace)
 
     def analyze(
         self, source: str | None = None, detectors: Sequence[str] = (), *, again: bool = False
@@ -170,16 +167,24 @@ def _moment(given: Moment | None) -> datetime | None:
     return None if given is None else to_datetime(instant_ns(str(given), None))
 
 
-def _read_options(source: str, given: IngestOptions) -> ReadOptions:
-    if "quantity" in given and given["quantity"] not in list(Quantity):
-        raise InputError(
-            f"{given['quantity']!r} is no quantity. Choose from: {', '.join(Quantity)}."
-        )
-    conversions: dict[str, Any] = {
+def _quantity(name: str) -> Quantity:
+    if name not in list(Quantity):
+        raise InputError(f"{name!r} is no quantity. Choose from: {', '.join(Quantity)}.")
+    return Quantity(name)
+
+
+def _read_options(source: str, options: IngestOptions) -> ReadOptions:
+    """Checked as the command's flags are. None is as good as leaving an option out."""
+    conversions: dict[str, Callable[[Any], Any]] = {
         "start": str,
-        "rate": lambda rate: Fraction(str(rate)),
-        "quantity": Quantity,
+        "rate": lambda rate: frame_rate(str(rate)),
+        "quantity": _quantity,
         "map_file": Path,
+        "decimal": decimal_mark,
     }
-    options = {k: conversions[k](v) if k in conversions else v for k, v in given.items()}
-    return ReadOptions(**{"pmu": source, **options})  # type: ignore[arg-type]
+    given: dict[str, Any] = {
+        name: conversions[name](value) if name in conversions else value
+        for name, value in options.items()
+        if value is not None
+    }
+    return ReadFlags(**given).options(default_pmu=source)

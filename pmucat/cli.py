@@ -13,13 +13,16 @@ from pmucat.commands import (
     analyze,
     answers,
     clusters,
+    database,
     demo,
     dictionary,
     ingest,
     labels,
     outputs,
     run,
+    schedule,
     services,
+    sources,
     streams,
 )
 
@@ -33,6 +36,7 @@ app = typer.Typer(
 for group in (
     demo,
     ingest,
+    sources,
     streams,
     analyze,
     answers,
@@ -41,8 +45,10 @@ for group in (
     labels,
     dictionary,
     services,
+    database,
 ):
     app.add_typer(group.app)
+app.add_typer(schedule.app, name="schedule")
 app.add_typer(run.app, name="run")
 
 

@@ -55,6 +55,8 @@ def evaluate(
     score = scoring.detection([answer.onset_ns for answer in found], logged, scope.tolerance_s)
     pairs = [(logged[i], found[j]) for i, j in score.pairs]
     seconds = sum(_seconds_within(stretch, period) for stretch in stretches)
+    if not seconds:
+        raise InputError(f"{source.name!r} has no data in that period. Widen --from and --to.")
     errors = np.abs(score.errors_s)
     naming = scoring.naming(pairs)
     return {

@@ -1,4 +1,4 @@
-"""Takes files into the catalog one by one, and tells the user what became of each."""
+"""Takes files and tables into the catalog one by one, and tells the user what became of each."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace as changed
@@ -22,21 +22,21 @@ def ingest(
     results: list[Stored] = []
 
     def take(path: Path) -> int:
-        with session() as db, terminal.progress() as progress:
-            known = sources.find(db, source)
-            rated = changed(options, source_rate=known.grid.rate if known else None)
-            show = partial(progress, path.name)
-            done = [
-                (reading, store(db, source, reading, replace=replace, progress=show))
-                for reading in readers.read(path, rated)
-            ]
-        for reading, stored in done:
-            _tell(reading, _outcome(stored, float(reading.rate)))
-            results.append(stored)
-        return len(done)
+        stored = _store(path.name, partial(readers.read, path), source, options, replace)
+        results.extend(stored)
+        return len(stored)
 
     _each_file(paths, take)
     return results
+
+
+def ingest_frame(
+    data_frame: object, source: str, options: ReadOptions, *, replace: bool = False
+) -> list[Stored]:
+    """Store a polars, pandas or Arrow table."""
+    from catalog.readers.frames import read_frame
+
+    return _store(source, lambda how: [read_frame(data_frame, how)], source, options, replace)
 
 
 def preview(paths: Sequence[Path], options: ReadOptions, write_map: Path | None) -> None:
@@ -60,6 +60,27 @@ def preview(paths: Sequence[Path], options: ReadOptions, write_map: Path | None)
         map_file.write_map(list(columns.values()), write_map, default_pmu=options.pmu)
         terminal.say(f"Wrote {write_map}. Correct it, and give it with --map.")
     terminal.say("Nothing was stored.")
+
+
+def _store(
+    name: str,
+    read: Callable[[ReadOptions], Iterable[Reading]],
+    source: str,
+    options: ReadOptions,
+    replace: bool,
+) -> list[Stored]:
+    """Store all that `read` gives in one transaction, and then say what became of it."""
+    with session() as db, terminal.progress() as progress:
+        known = sources.find(db, source)
+        rated = changed(options, source_rate=known.grid.rate if known else None)
+        show = partial(progress, name)
+        done = [
+            (reading, store(db, source, reading, replace=replace, progress=show))
+            for reading in read(rated)
+        ]
+    for reading, stored in done:
+        _tell(reading, _outcome(stored, float(reading.rate)))
+    return [stored for _, stored in done]
 
 
 def _each_file(paths: Sequence[Path], take: Callable[[Path], int]) -> None:
@@ -126,8 +147,7 @@ def _extent(reading: Reading) -> str:
 def _column_row(column: Column) -> list[object]:
     if (channel := column.channel) is None:
         return [column.heading, None, None, f"({column.role})", None, None, None]
-    steps = [f"x {column.scale:g}"] * (column.scale != 1) + [f"{column.offset:+g}"] * (
-        column.offset != 0
-    )
+    scale = f"x {column.scale:g}" if column.scale != 1 else ""
+    offset = f"{column.offset:+g}" if column.offset else ""
     described = (channel.pmu, channel.name, channel.quantity, channel.phase, channel.unit)
-    return [column.heading, *described, " ".join(steps)]
+    return [column.heading, *described, f"{scale} {offset}".strip()]

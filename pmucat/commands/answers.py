@@ -1,5 +1,6 @@
 """Commands that print answers from the `report` schema."""
 
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -48,8 +49,6 @@ def sql(
     verbatim: Verbatim = False,
 ) -> None:
     """Run a query and print all its rows. It cannot write."""
-    import sys
-
     print_answer(sys.stdin.read() if query == "-" else query, output, verbatim=verbatim)
 
 

@@ -1,7 +1,7 @@
 """Commands about labels."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -27,17 +27,7 @@ def label_event(
     remove: Remove = False,
 ) -> None:
     """Name an event. The name spreads to events like it."""
-    _check_either(label, remove)
-    from pmucat import services
-    from workers import curation
-
-    with services.session() as db:
-        if label is None:
-            changed = curation.unlabel_event(db, event_id)
-        else:
-            changed = curation.label_event(db, event_id, label)
-    done = "Removed the label of" if remove else "Labelled"
-    terminal.say(f"{done} event {event_id}. Labels changed as a result: {changed}.")
+    _relabel("event", event_id, label, remove)
 
 
 @label_app.command("cluster")
@@ -47,17 +37,7 @@ def label_cluster(
     remove: Remove = False,
 ) -> None:
     """Name a cluster, and so its past and future events."""
-    _check_either(label, remove)
-    from pmucat import services
-    from workers import curation
-
-    with services.session() as db:
-        if label is None:
-            changed = curation.unlabel_cluster(db, cluster_id)
-        else:
-            changed = curation.label_cluster(db, cluster_id, label)
-    done = "Removed the label of" if remove else "Labelled"
-    terminal.say(f"{done} cluster {cluster_id}. Events whose label changed: {changed}.")
+    _relabel("cluster", cluster_id, label, remove)
 
 
 @label_app.command("import")
@@ -99,6 +79,19 @@ def import_log(
         )
 
 
-def _check_either(label: str | None, remove: bool) -> None:
+def _relabel(
+    kind: Literal["event", "cluster"], number: int, label: str | None, remove: bool
+) -> None:
     if remove == (label is not None):
         raise InputError("Give either a LABEL or --remove.")
+    from pmucat import services
+    from workers import curation
+
+    give, take_back = {
+        "event": (curation.label_event, curation.unlabel_event),
+        "cluster": (curation.label_cluster, curation.unlabel_cluster),
+    }[kind]
+    with services.session() as db:
+        changed = take_back(db, number) if label is None else give(db, number, label)
+    done = "Removed the label of" if remove else "Labelled"
+    terminal.say(f"{done} {kind} {number}. Labels changed as a result: {changed}.")

@@ -1,16 +1,10 @@
 """Options that several commands share."""
 
-import re
 from datetime import UTC, datetime
 from enum import StrEnum
-from fractions import Fraction
-from pathlib import Path
 from typing import Annotated
 
 import typer
-
-from catalog.errors import InputError
-from catalog.vocabulary import Quantity
 
 OneSource = Annotated[str, typer.Option("--source", metavar="NAME", help="The source.")]
 AnySource = Annotated[
@@ -38,43 +32,6 @@ Pmu = Annotated[
     typer.Option(
         metavar="NAME", help="The device, when the file does not name it; else the source's name."
     ),
-]
-ColumnQuantity = Annotated[
-    Quantity | None,
-    typer.Option(
-        "--quantity",
-        metavar="Q",
-        help="What the columns hold whose names do not tell, such as frequency.",
-    ),
-]
-MapFile = Annotated[
-    Path | None, typer.Option("--map", metavar="FILE", help="Says what each column holds.")
-]
-Nominal = Annotated[
-    float | None,
-    typer.Option(metavar="HZ", min=1, max=1000, help="50 or 60, for frequency as a deviation."),
-]
-
-
-def _rate(text: str) -> Fraction:
-    # The pattern keeps out exponents, which Fraction would expand to any size.
-    if re.fullmatch(r"\d{1,9}(\.\d{0,15}|/[1-9]\d{0,8})?", text) and Fraction(text) > 0:
-        return Fraction(text)
-    raise InputError(f"--rate {text} is not a frame rate. Give frames a second, such as 30.")
-
-
-def _decimal(text: str) -> str:
-    if text not in (".", ","):
-        raise InputError(f"--decimal {text} is not a decimal mark. Give . or ,")
-    return text
-
-
-Rate = Annotated[
-    Fraction | None,
-    typer.Option(parser=_rate, metavar="FPS", help="Frames a second, for a file without times."),
-]
-Decimal = Annotated[
-    str | None, typer.Option(parser=_decimal, metavar="MARK", help="The decimal mark: . or ,")
 ]
 
 

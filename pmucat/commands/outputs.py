@@ -1,10 +1,12 @@
 """Commands that write files, and the one that serves the web page."""
 
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from catalog.durations import parse_span
 from catalog.errors import InputError
 from pmucat import terminal
 from pmucat.commands.options import AnySource, Label, NearPmu, Since, Until, Verbatim
@@ -72,9 +74,6 @@ def report(
     ] = None,
 ) -> None:
     """Write one self-contained HTML file about a period; about everything, if none is given."""
-    from datetime import UTC, datetime
-
-    from catalog.durations import parse_span
     from catalog.report.selection import Selection
     from pmucat.services import session
     from workers.reporting import document

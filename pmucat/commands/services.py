@@ -6,13 +6,10 @@ import typer
 
 from catalog.durations import parse_span
 from pmucat import terminal
-from pmucat.commands import database, schedule
 from pmucat.commands.options import Format, OutputFormat
 from workers.jobs import Queue
 
 app = typer.Typer()
-app.add_typer(database.app)
-app.add_typer(schedule.app, name="schedule")
 
 
 @app.command()

@@ -6,19 +6,8 @@ from typing import Annotated
 import typer
 
 from catalog.errors import InputError
-from pmucat.commands.options import (
-    ColumnQuantity,
-    DayFirst,
-    Decimal,
-    Encoding,
-    MapFile,
-    Nominal,
-    OneSource,
-    Pmu,
-    Rate,
-    Start,
-    Timezone,
-)
+from pmucat.commands.options import OneSource, Pmu
+from pmucat.commands.read_flags import ReadFlags, with_read_flags
 
 app = typer.Typer()
 
@@ -55,8 +44,10 @@ def listen(
 
 
 @app.command()
+@with_read_flags
 def replay(
     path: Annotated[Path, typer.Argument(metavar="PATH", help="Any file that `ingest` reads.")],
+    flags: ReadFlags,
     port: Annotated[
         int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free port.")
     ] = 4712,
@@ -68,34 +59,11 @@ def replay(
     now: Annotated[
         bool, typer.Option("--now", help="Stamp the frames from the present; else as recorded.")
     ] = False,
-    pmu: Pmu = None,
-    start: Start = None,
-    rate: Rate = None,
-    timezone: Timezone = None,
-    quantity: ColumnQuantity = None,
-    map_file: MapFile = None,
-    day_first: DayFirst = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    nominal: Nominal = None,
 ) -> None:
     """Serve a recording as a PMU on this machine, to try `listen` with. Prints its address."""
-    from catalog.readers.reading import ReadOptions
     from pmucat.live import replaying
 
     if not speed > 0:
         raise InputError(f"--speed {speed:g} would never end. Give 1 for real time, or more.")
-    options = ReadOptions(
-        pmu=pmu or path.stem,
-        start=start,
-        rate=rate,
-        timezone=timezone,
-        quantity=quantity,
-        map_file=map_file,
-        day_first=day_first,
-        decimal=decimal,
-        encoding=encoding,
-        nominal_hz=nominal,
-    )
     playing = replaying.Playing("udp" if udp else "tcp", port, idcode, speed, now)
-    replaying.replay(path, options, playing)
+    replaying.replay(path, flags.options(default_pmu=path.stem), playing)

@@ -16,6 +16,8 @@ from pmucat.live.link import Address
 _LOOPBACK = "127.0.0.1"
 #: A client that takes nothing for this long is dropped, so that it cannot hold up the others.
 _SLOWEST_CLIENT_S = 30.0
+#: How long clients get to read the last frames and hang up.
+_FAREWELL_S = 2.0
 _HEADER = b"A recording, replayed by pmucat."
 _CONFIGURATIONS: dict[int, Kind] = {
     Command.SEND_CFG1: Kind.CFG1,
@@ -86,9 +88,10 @@ class Server:
             for peer in self._peers.values():
                 with suppress(OSError):
                     peer.link.shutdown(socket.SHUT_WR)
-            deadline = time.monotonic() + 2
-            while self._peers and time.monotonic() < deadline:
-                for link in select.select([p.link for p in self._peers.values()], [], [], 0.1)[0]:
+            deadline = time.monotonic() + _FAREWELL_S
+            while self._peers and (left_s := deadline - time.monotonic()) > 0:
+                links = [peer.link for peer in self._peers.values()]
+                for link in select.select(links, [], [], left_s)[0]:
                     with suppress(OSError):
                         if link.recv(frames.MAX_FRAME_BYTES):
                             continue

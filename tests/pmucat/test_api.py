@@ -37,6 +37,15 @@ def test_a_notebook_goes_from_a_data_frame_to_a_named_event(pmucat, tmp_path):
         catalog.events("notebok")
 
 
+def test_a_tables_options_are_checked_as_flags_are_and_none_leaves_one_out(capsys):
+    catalog, table = package.open(), {"P1.f": [50.0, 50.01, 50.02]}
+    for wrong, cure in (({"rate": 0}, "frame rate"), ({"decimal": ";"}, "decimal mark")):
+        with pytest.raises(PmucatError, match=cure):
+            catalog.ingest(table, "options", **{"start": "2026-01-05", "rate": 50} | wrong)
+    catalog.ingest(table, "options", start="2026-01-05", rate=50, pmu=None, map_file=None)
+    assert "3 samples stored" in capsys.readouterr().err
+
+
 def test_two_catalogs_can_be_open_side_by_side(pmucat, own_pmucat):
     own_pmucat.sql("INSERT INTO sources VALUES (DEFAULT, 'only here', 30, 1, 0)")
     before = dict(os.environ)
