@@ -6,13 +6,14 @@ The connection that claims a run holds an advisory lock on it until it closes. A
 
 from collections.abc import Collection, Mapping
 from datetime import timedelta
-from typing import Any, Literal
+from typing import Any
 
 from sqlalchemy import ColumnElement, Select, delete, exists, func, select, update
-from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session, aliased
 
-from catalog.models.jobs import NEVER_STARTED, SAME_WORK, JobRun
+from catalog import database, job_requests
+from catalog.job_requests import Starter
+from catalog.models.jobs import JobRun
 from catalog.models.measurements import Source
 
 #: A run is given up after this many starts, lest it kill workers for ever.
@@ -21,8 +22,6 @@ MOST_ATTEMPTS = 5
 KEPT_RUNS = 500
 #: How long past its deadline a run may take to stop by itself.
 GRACE = timedelta(seconds=60)
-
-Starter = Literal["command", "schedule", "data"]
 
 #: The first keys of two-key advisory locks: on the whole queue, and on one run.
 _QUEUE_LOCK, _RUN_LOCK = 0x504D56, 0x504D57
@@ -40,17 +39,8 @@ def enqueue(
     every_source: bool = False,
 ) -> int:
     """Queue a run, unless the same one is waiting already. Returns its id."""
-    origin = {"started_by": started_by, "every_source": every_source}
-    statement = (
-        insert(JobRun)
-        .values(job=job, source_id=source.source_id, parameters=dict(parameters), **origin)
-        .on_conflict_do_update(
-            index_elements=SAME_WORK,
-            index_where=NEVER_STARTED,
-            set_=origin if started_by == "command" else {"job": job},
-        )
-    )
-    return db.execute(statement.returning(JobRun.run_id)).scalar_one()
+    cursor = database.cursor(db)
+    return job_requests.enqueue(cursor, job, source.source_id, parameters, started_by, every_source)
 
 
 def _runs(*conditions: ColumnElement[bool]) -> Select[JobRun]:
@@ -180,10 +170,6 @@ def recover(db: Session) -> None:
                 retry(db, run, f"Its worker, {run.worker}, died or lost the database.")
             else:
                 fail(db, run, f"Its worker, {run.worker}, did not stop at the time limit.")
-
-
-def by_id(db: Session, run_ids: Collection[int]) -> list[JobRun]:
-    return list(db.scalars(_runs(JobRun.run_id.in_(run_ids))))
 
 
 def unfinished(db: Session) -> list[JobRun]:

@@ -8,8 +8,7 @@ import re
 import socket
 from dataclasses import dataclass
 
-from sqlalchemy import func, select, text
-from sqlalchemy.orm import Session
+from psycopg2.extensions import cursor as Cursor  # noqa: N812
 
 _PREFIX = "pmucat on"
 _HOST_LENGTH = 32
@@ -39,22 +38,23 @@ def _host() -> str:
     return re.sub(r"[^!-~]", "_", socket.gethostname())[-_HOST_LENGTH:]
 
 
-def announce(db: Session, duty: str, processes: int = 1) -> None:
-    """Be listed for as long as this dedicated session lasts and is used."""
+def announce(cursor: Cursor, duty: str, processes: int = 1) -> None:
+    """Be listed, from the commit on, for as long as this connection lasts and is used."""
     name = f"{_PREFIX} {duty} {processes} {own_name()}"
-    db.execute(select(func.set_config("application_name", name, False)))
+    cursor.execute("SET application_name = %s", (name,))
     for timeout in ("idle_session_timeout", "idle_in_transaction_session_timeout"):
-        db.execute(select(func.set_config(timeout, _SILENCE, False)))
-    db.commit()
+        cursor.execute(f"SET {timeout} = %s", (_SILENCE,))
 
 
-def members(db: Session, duty: str | None = None) -> list[Member]:
-    db.execute(select(func.pg_stat_clear_snapshot()))
-    names = text("""
+def members(cursor: Cursor, duty: str | None = None) -> list[Member]:
+    cursor.execute(
+        """
+        SELECT pg_stat_clear_snapshot();
         SELECT application_name FROM pg_stat_activity
-        WHERE datname = current_database() AND application_name ~ :pattern ORDER BY 1
-    """)
-    found = db.scalars(names, {"pattern": rf"^{_PREFIX} \w+ \d+ \S+$"})
-    words = (name.removeprefix(_PREFIX).split() for name in found)
+        WHERE datname = current_database() AND application_name ~ %s ORDER BY 1
+        """,
+        (rf"^{_PREFIX} \w+ \d+ \S+$",),
+    )
+    words = (name.removeprefix(_PREFIX).split() for (name,) in cursor.fetchall())
     every = [Member(served, int(processes), name) for served, processes, name in words]
     return [member for member in every if duty in (None, member.duty)]

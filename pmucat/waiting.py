@@ -1,23 +1,26 @@
 """Runs a job on the workers, and waits for it."""
 
 import time
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING, Any
 
-from sqlalchemy.orm import Session
+from psycopg2.extensions import cursor as Cursor  # noqa: N812
 
-from catalog import job_runs, presence, sources
+from catalog import connection, job_requests, presence
 from catalog.connection import DatabaseAwayError
 from catalog.errors import PmucatError, ServiceError
-from catalog.models.jobs import JobRun
+from catalog.job_requests import RunState
 from pmucat import services, terminal
 from pmucat.services import background
 from pmucat.services.daemon import START_TIMEOUT_S, Daemon
 from pmucat.services.home import Home
 from workers import jobs
-from workers.jobs.interface import Outcome
 
-_POLL_S = 0.05
+if TYPE_CHECKING:
+    from workers.jobs.interface import Outcome
+
+_POLL_S = 0.03
 _LOOK_EVERY_S = 1.0
 #: A server that is away for longer than this is not just restarting.
 _SERVER_PATIENCE_S = 30.0
@@ -27,20 +30,16 @@ _MOST_STARTS = 3
 
 def run_job(
     job: str, source_name: str | None, parameters: Mapping[str, Any] | None = None
-) -> dict[str, Outcome]:
+) -> dict[str, "Outcome"]:
     """Run a job on one source or on all, print what came of it, and return that by source."""
-    queue, broker = jobs.named(job).queue, services.broker()
-    with services.session() as db:
-        for_all = source_name is None
-        chosen = sources.every(db) if source_name is None else [sources.named(db, source_name)]
-        run_ids = [
-            job_runs.enqueue(db, job, source, parameters or {}, every_source=for_all)
-            for source in chosen
-        ]
+    queue = jobs.named(job).queue
+    with _cursor() as cursor, cursor.connection:
+        if not presence.members(cursor, queue):
+            services.broker()  # a wrong address is reported before anything is queued
+        run_ids = job_requests.request(cursor, job, queue, source_name, parameters or {})
     if not run_ids:
         terminal.say("The catalog has no source yet. Add one with `pmucat ingest`.")
         return {}
-    broker.wake(queue, len(run_ids))
     try:
         with terminal.progress() as show:
             runs = _wait(run_ids, _Staffing(queue), show)
@@ -52,6 +51,22 @@ def run_job(
     return _report(runs)
 
 
+@contextmanager
+def _cursor() -> Iterator[Cursor]:
+    """Outside `with cursor.connection`, each of its statements commits by itself."""
+    with connection.explained(), closing(connection.connect(services.database_url())) as link:
+        link.autocommit = True
+        yield link.cursor()
+
+
+def _recover_runs() -> None:
+    """With no worker present, nobody else would notice that a run has lost its own."""
+    from catalog import job_runs
+
+    with services.session() as db:
+        job_runs.recover(db)
+
+
 class _Staffing:
     """Sees to it that a queue has a worker, or says why it cannot."""
 
@@ -61,14 +76,15 @@ class _Staffing:
         self._seen_at = time.monotonic()
         self._starts = 0
 
-    def ensure(self, db: Session, runs: list[JobRun]) -> None:
+    def ensure(self, cursor: Cursor, runs: list[RunState]) -> None:
         if (now := time.monotonic()) - self._looked_at < _LOOK_EVERY_S:
             return
         self._looked_at = now
-        job_runs.recover(db)
-        db.commit()
-        if any(run.status == "running" for run in runs) or presence.members(db, self._queue):
+        present = bool(presence.members(cursor, self._queue))
+        if present or any(run.status == "running" for run in runs):
             self._seen_at, self._starts = now, 0
+            if not present:
+                _recover_runs()
             return
         try:
             services.broker()  # without it no worker is present
@@ -98,39 +114,41 @@ class _Staffing:
 
 def _wait(
     run_ids: list[int], staffing: _Staffing, show: Callable[[str, float], None]
-) -> list[JobRun]:
+) -> list[RunState]:
     began = reached_at = time.monotonic()
     while True:
         try:
-            with services.session() as db:
-                runs = job_runs.by_id(db, run_ids)
-                if all(run.finished for run in runs):
-                    return runs
-                staffing.ensure(db, runs)
-            show(*_progress(runs))
-            reached_at = time.monotonic()
+            with _cursor() as cursor:
+                while True:
+                    runs = job_requests.states(cursor, run_ids)
+                    if all(run.finished for run in runs):
+                        return runs
+                    staffing.ensure(cursor, runs)
+                    show(*_progress(runs))
+                    reached_at = time.monotonic()
+                    # Often at first, for quick jobs; a long one is not worth asking after so often.
+                    time.sleep(min(_POLL_S + (reached_at - began) / 500, _LOOK_EVERY_S / 2))
         except DatabaseAwayError:
             if time.monotonic() - reached_at > _SERVER_PATIENCE_S:
                 raise
-        # Often at first, for quick jobs; long ones need not share the cores with this loop.
-        time.sleep(min(_POLL_S + (time.monotonic() - began) / 100, _LOOK_EVERY_S / 2))
+            time.sleep(_LOOK_EVERY_S / 2)
 
 
-def _progress(runs: list[JobRun]) -> tuple[str, float]:
+def _progress(runs: list[RunState]) -> tuple[str, float]:
     share = sum(1.0 if run.finished else run.share_done or 0.0 for run in runs) / len(runs)
     for run in runs:
         if run.status == "running":
-            return f"{run.source.name}: {run.doing or run.job}", share
+            return f"{run.source}: {run.doing or run.job}", share
     return "Waiting for a free worker", share
 
 
-def _report(runs: list[JobRun]) -> dict[str, Outcome]:
-    outcomes = {run.source.name: run.outcome for run in runs if run.outcome is not None}
+def _report(runs: list[RunState]) -> dict[str, "Outcome"]:
+    outcomes = {run.source: run.outcome for run in runs if run.outcome is not None}
     for name, outcome in outcomes.items():
         print(terminal.printable(f"{name}: {outcome.get('summary', 'done')}"), flush=True)
         for note in outcome.get("notes", ()):
             terminal.say(f"{name}: {note}")
     if failed := [run for run in runs if run.status == "failed"]:
-        lines = (f"{run.job} failed on {run.source.name}: {run.error}" for run in failed)
+        lines = (f"{run.job} failed on {run.source}: {run.error}" for run in failed)
         raise PmucatError(terminal.printable("\n".join(lines)))
     return outcomes

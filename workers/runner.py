@@ -74,7 +74,8 @@ class _Reporter:
     def enlist(self, count: int) -> None:
         if count > 0:
             queue = JOBS[self.row.job].queue
-            processes = sum(worker.processes for worker in presence.members(self.control, queue))
+            workers = presence.members(database.cursor(self.control), queue)
+            processes = sum(worker.processes for worker in workers)
             job_runs.note(self.control, self.row, help_wanted=int(count))
             self.broker.wake(queue, min(count, processes - 1))
 

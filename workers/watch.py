@@ -4,10 +4,12 @@ import logging
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
+import psycopg2
+from psycopg2.extensions import connection as Connection  # noqa: N812
 from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session
 
-from catalog import connection, database, presence, schema
+from catalog import connection, database, job_requests, presence, schema
 
 _log = logging.getLogger(__name__)
 
@@ -20,6 +22,7 @@ class Watch:
         self._revision = schema.revisions()[-1]
         self._opened = ExitStack()
         self._db: Session | None = None
+        self._link: Connection | None = None
         self._trouble = ""
 
     def look(self, work: Callable[[Session], None]) -> None:
@@ -40,14 +43,30 @@ class Watch:
                 _log.info("Working again")
             self._trouble = ""
 
+    def requests(self) -> int:
+        """How many runs commands have asked for since the last call. This sends no query."""
+        if self._link is None:
+            return 0
+        with suppress(psycopg2.Error):  # the next look connects again
+            self._link.poll()
+        count = len(self._link.notifies)
+        self._link.notifies.clear()
+        return count
+
     def close(self) -> None:
-        self._db = None
+        self._db = self._link = None
         with suppress(SQLAlchemyError):
             self._opened.close()
 
     def _connect(self) -> Session:
         self._db = self._opened.enter_context(database.dedicated_session(self._url))
-        presence.announce(self._db, self._duty, self._processes)
+        cursor = database.cursor(self._db)
+        # In this order, whoever sees this process present is also heard by it.
+        job_requests.listen(cursor, self._duty)
+        self._db.commit()
+        presence.announce(database.cursor(self._db), self._duty, self._processes)
+        self._db.commit()
+        self._link = cursor.connection
         return self._db
 
     def _require_own_schema(self, db: Session) -> None:

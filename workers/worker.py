@@ -20,6 +20,7 @@ from workers.runner import Runner
 from workers.watch import Watch
 
 _LOOK_EVERY_S = 1.0
+_LISTEN_EVERY_S = 0.04
 #: A process that has grown past this is replaced after its job.
 _MEMORY_LIMIT_KIB = 1_500_000
 _log = logging.getLogger(__name__)
@@ -40,18 +41,24 @@ def _lookout(runner: Runner, processes: int, each_look: Callable[[], None]) -> t
         each_look()
         watch.look(make_up_for_lost_wake_ups)
 
+    def listen() -> None:
+        runner.broker.wake(runner.queue, min(watch.requests(), processes))
+
     class Lookout(bootsteps.StartStopStep):  # type: ignore[misc]
         requires = ("celery.worker.consumer.tasks:Tasks",)
-        timer: Any = None
+        timers: tuple[Any, ...] = ()
 
         def start(self, consumer: Any) -> None:
             _log.info("Serving the %s queue with %d process(es)", runner.queue, processes)
             look()
-            self.timer = consumer.timer.call_repeatedly(_LOOK_EVERY_S, look)
+            self.timers = (
+                consumer.timer.call_repeatedly(_LOOK_EVERY_S, look),
+                consumer.timer.call_repeatedly(_LISTEN_EVERY_S, listen),
+            )
 
         def stop(self, consumer: Any) -> None:
-            if self.timer:
-                self.timer.cancel()
+            for timer in self.timers:
+                timer.cancel()
             watch.close()
 
     return Lookout

@@ -9,15 +9,19 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 from catalog.models.base import Base, Key, Now, Real, SourceId
 from catalog.models.measurements import Source
 
-#: Two requests for the same work become one run, as long as it has not been started.
-SAME_WORK = "job", "source_id", text("md5(parameters::text)")
-NEVER_STARTED = text("status = 'queued' AND attempts = 0")
-
 
 class JobRun(Base):
     __tablename__ = "job_runs"
     __table_args__ = (
-        Index("job_runs_queued_once", *SAME_WORK, unique=True, postgresql_where=NEVER_STARTED),
+        # Two requests for the same work become one run, as long as it has not been started.
+        Index(
+            "job_runs_queued_once",
+            "job",
+            "source_id",
+            text("md5(parameters::text)"),
+            unique=True,
+            postgresql_where=text("status = 'queued' AND attempts = 0"),
+        ),
         Index(
             "job_runs_running_once",
             "job",

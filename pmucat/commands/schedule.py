@@ -78,7 +78,7 @@ def set_schedule(
     ] = None,
 ) -> None:
     """Add or replace a job's schedule. A source's own schedule overrides the one for all."""
-    from catalog import presence, schedules, sources
+    from catalog import database, presence, schedules, sources
     from pmucat import services
 
     parameters = _parameters(jobs.named(job).name, keep, output, period)
@@ -88,7 +88,7 @@ def set_schedule(
     with services.session() as db:
         chosen = None if source is None else sources.named(db, source)
         due = schedules.put(db, job, chosen, timing, parameters)
-        schedulers = presence.members(db, presence.SCHEDULER)
+        schedulers = presence.members(database.cursor(db), presence.SCHEDULER)
     print(f"{job} runs on {source or 'all sources'}: {timing}, next at {terminal.cell(due)}.")
     if job == "retention" and not keep:
         terminal.say("It drops nothing until you set it again with --keep, such as 90d.")

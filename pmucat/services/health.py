@@ -79,7 +79,7 @@ def _broker() -> Check:
 
 def _staff(db: Session) -> Iterator[Check]:
     """Without `up`, a missing worker is a fault only if there is none, or work waits for it."""
-    members, is_up = presence.members(db), background.is_up(Home.chosen())
+    members, is_up = presence.members(database.cursor(db)), background.is_up(Home.chosen())
     unattended = is_up or any(member.duty == presence.SCHEDULER for member in members)
     needed = {JOBS[run.job].queue for run in job_runs.unfinished(db)}
     for duty in (presence.SCHEDULER, *Queue):

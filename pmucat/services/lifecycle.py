@@ -19,7 +19,7 @@ _RUNNING = "SELECT run_id FROM report.job_runs WHERE status = 'running'"
 
 def up() -> None:
     """Returns once the workers and the scheduler have reported for duty."""
-    from catalog import presence
+    from catalog import database, presence
 
     home = Home.chosen()
     services.database_url()
@@ -29,7 +29,8 @@ def up() -> None:
 
     def is_present(daemon: Daemon) -> bool:
         with services.session() as db:
-            return any(it.name.startswith(f"{daemon.pid()}@") for it in presence.members(db))
+            members = presence.members(database.cursor(db))
+        return any(member.name.startswith(f"{daemon.pid()}@") for member in members)
 
     for daemon in daemons:
         daemon.wait_ready(partial(is_present, daemon), poll_s=0.1)

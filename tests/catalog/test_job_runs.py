@@ -1,9 +1,10 @@
 from datetime import timedelta
 
 import pytest
-from sqlalchemy import text
+from sqlalchemy import select, text
 
 from catalog import database, job_runs
+from catalog.models.jobs import JobRun
 from tests.catalogs import small_grid, store
 from tests.runner import eventually
 
@@ -24,7 +25,7 @@ def queue(db, source, **parameters):
 def recovered(db, run_id):
     job_runs.recover(db)
     db.commit()
-    return job_runs.by_id(db, [run_id])[0]
+    return db.get_one(JobRun, run_id, populate_existing=True)
 
 
 def test_the_same_work_is_queued_once(db, source):
@@ -80,6 +81,6 @@ def test_the_history_is_bounded_and_successes_do_not_push_failures_out(db, sourc
     for _ in range(4):
         ids.append(queue(db, source))
         job_runs.succeed(db, job_runs.claim(db, LIMITS, "worker"), {})
-    assert [run.run_id for run in job_runs.by_id(db, ids)] == [ids[0], *ids[-2:]]
+    assert sorted(db.scalars(select(JobRun.run_id))) == [ids[0], *ids[-2:]]
     assert not job_runs.busy_or_just_failed(db, "analyze", source, timedelta(hours=1))
     assert not job_runs.recent_failures(db, timedelta(hours=1))

@@ -6,6 +6,7 @@ from sqlalchemy import text
 from catalog import blocks, database, job_runs
 from catalog.errors import UnsuitedError
 from catalog.locks import Lock, hold
+from catalog.models.jobs import JobRun
 from pmucat import services
 from tests.catalogs import small_grid, store
 from workers import runner
@@ -26,7 +27,7 @@ def run_once(db, database_url, source):
         run_id = job_runs.enqueue(db, "retention", source, parameters or {}, **origin)
         db.commit()
         learner.wake_up()
-        return job_runs.by_id(db, [run_id])[0]
+        return db.get_one(JobRun, run_id, populate_existing=True)
 
     return run
 
@@ -94,4 +95,4 @@ def test_a_helper_leaves_a_backlog_when_another_source_waits(db, database_url, s
     monkeypatch.setattr(job_runs, "join", join_as_data_arrives)
     Runner(database_url, services.broker(), Queue.DETECT).wake_up()
     assert blocks.backlog(db, backlog).blocks == 1
-    assert job_runs.by_id(db, [lead.run_id])[0].help_wanted == 1
+    assert db.get_one(JobRun, lead.run_id, populate_existing=True).help_wanted == 1
