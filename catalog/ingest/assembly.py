@@ -100,7 +100,7 @@ class Assembly:
             raise InputError(
                 f"{self._name} gives {channel.name!r} of {channel.pmu!r} two values for "
                 f"{when.isoformat()}: {old[row, column]:.7g} and {new[row, column]:.7g}. Check "
-                "--rate and --timezone, or give --replace to keep the later row. "
-                "Nothing was stored."
+                "--rate and --timezone, or give --replace to keep the later row. If a column tells "
+                "devices apart, give it the role pmu in a --map file. Nothing was stored."
             )
         part.values[:, at] = np.where(np.isnan(new), old, new)

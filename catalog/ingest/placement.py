@@ -1,6 +1,6 @@
 """Where a reading belongs: its source, its place on the frame grid, and its channels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -15,7 +15,7 @@ from catalog.locks import Lock, hold
 from catalog.models.measurements import ChannelRow, Source
 from catalog.readers.reading import Reading
 from catalog.recording import NS_PER_SECOND, FrameGrid
-from catalog.vocabulary import Channel
+from catalog.vocabulary import Channel, Quantity
 
 #: Two estimates of one free-running clock differ by less than this share.
 SAME_RATE = 5e-5
@@ -93,6 +93,7 @@ def channel_ids(
     if len({channel.key for channel in channels}) < len(channels):
         raise InputError(f"Two channels of {reading.name} share a name. Rename one with --map.")
     known = {row.channel.key: row for row in sources.channels(db, source)}
+    channels = [_beside_other(channel, known, reading) for channel in channels]
     given = {channel.key for channel in channels}
     # A spreadsheet may have changed a heading's letter case.
     respelt = {_folded(row.channel): row for key, row in known.items() if key not in given}
@@ -117,6 +118,20 @@ def channel_ids(
             )
     db.flush()
     return tuple(known[channel.key].channel_id for channel in channels)
+
+
+def _beside_other(channel: Channel, known: Mapping[str, ChannelRow], reading: Reading) -> Channel:
+    """A signal that was stored as `other` goes on under a new name, since its scale may differ."""
+    held = known.get(channel.key)
+    if held is None or held.quantity != Quantity.OTHER or channel.quantity == Quantity.OTHER:
+        return channel
+    name = f"{channel.name} ({channel.quantity})"
+    if (renamed := replace(channel, name=name)).key not in known:
+        reading.notes.append(
+            f"{channel.name!r} of {channel.pmu!r} was stored as `other` before, and goes on as "
+            f"{name!r}. Ingest the earlier files again to have it analysed there too."
+        )
+    return renamed
 
 
 def _folded(channel: Channel) -> Channel:

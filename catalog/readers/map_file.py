@@ -16,7 +16,19 @@ from catalog.readers.times.counts import UNITS_NS
 from catalog.vocabulary import PER_UNIT, PHASES, STATUS_UNIT, UNITS, Quantity
 
 FIELDS = ("column", "role", "pmu", "channel", "quantity", "phase", "unit", "scale", "offset")
-ROLES = ("channel", "ignored", "time", "fraction", "pmu", "tag", "unit", "value", "quality")
+_PARTS = ("real", "imaginary")
+ROLES = (
+    "channel",
+    "ignored",
+    *_PARTS,
+    "time",
+    "fraction",
+    "pmu",
+    "tag",
+    "unit",
+    "value",
+    "quality",
+)
 #: Spreadsheets would take a cell that starts with one of these for a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -44,12 +56,15 @@ class ColumnMap:
     def __contains__(self, heading: str) -> bool:
         return heading in self.entries
 
+    def role(self, heading: str) -> str:
+        return self.entries[heading].role if heading in self else ""
+
     def correct(self, heading: str, guess: Meaning) -> Meaning | None:
         """A column's meaning with the map's corrections, or None if it is not to be stored."""
         entry = self.entries.get(heading)
         if entry is None or entry.role == "value":
             return guess
-        if entry.role not in ("", "channel"):
+        if entry.role not in ("", "channel", *_PARTS):
             return None
         meaning = guess
         if (quantity := entry.quantity or guess.quantity) is not guess.quantity:
@@ -66,6 +81,7 @@ class ColumnMap:
             phase=None if entry.phase == "none" else entry.phase or meaning.phase,
             scale=meaning.scale * entry.scale,
             unit_is_stated=meaning.unit_is_stated or entry.scale != 1,
+            part=entry.role if entry.role in _PARTS else guess.part,
             kind="signal" if is_signal else "status" if meaning.unit == STATUS_UNIT else "other",
         )
 

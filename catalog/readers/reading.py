@@ -54,7 +54,10 @@ class Batch:
 
 @dataclass(frozen=True)
 class Column:
-    """How one column was understood: as a channel, or in `role` (time, ignored)."""
+    """How one column was understood: as a channel, or in `role` (time, ignored).
+
+    The columns of a phasor's `real` and `imaginary` part have its magnitude and its angle.
+    """
 
     heading: str
     channel: Channel | None

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from catalog.readers.naming.headings import Parts, split
+from catalog.readers.naming.headings import split
+from catalog.readers.naming.parts import Parts
 from catalog.readers.naming.siblings import settle
 from catalog.readers.naming.terms import Subject
 from catalog.vocabulary import PHASES, STATUS_UNIT, UNITS, Channel, Quantity
@@ -39,6 +40,8 @@ class Meaning:
     unit_is_stated: bool = False
     #: `other` is known not to be a signal; `unknown` may be one.
     kind: Literal["signal", "status", "counter", "other", "unknown"] = "signal"
+    #: `real` for a magnitude and `imaginary` for an angle whose column holds that part.
+    part: str = ""
 
     @property
     def offset(self) -> float:

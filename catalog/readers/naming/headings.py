@@ -2,21 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 
+from catalog.readers.naming import dialects
+from catalog.readers.naming.parts import Parts
 from catalog.readers.naming.terms import Subject, Term, is_qualifier, term_of, words_of
 from catalog.readers.naming.units import Unit, unit_of
 from catalog.vocabulary import PER_UNIT
-
-
-@dataclass(frozen=True)
-class Parts:
-    pmu: str
-    name: str
-    term: Term
-    unit: Unit | None = None
-
 
 SEPARATORS = " _-.:/\\|,;!()[]{}"
 #: No term has more words than this, which bounds the work on a heading of any length.
@@ -28,10 +21,6 @@ _TRAILING = re.compile(
 )
 # A word starts after a separator, at a capital in camelCase, or as a long word after a digit.
 _WORD_START = re.compile(r"(?<![^\W_])[^\W_]|(?<=[a-z])[A-Z]|(?<=\d)[A-Za-z](?=[A-Za-z]{3})|[∠|]")
-
-# openPDC's default tags: COMPANY_DEVICE-PM1:V, -PA1:VH and :F, perhaps with a vendor's acronym.
-_OPENPDC_PHASOR = re.compile(r"(?i)(.+?)-(P([MA])\d+(?::(.*))?)")
-_OPENPDC_SIGNAL = re.compile(r"(?i)(.+):((?:ABB|ARB|BPA|GE|GPA|MAC|MTA|OTR|SEL|SIE|UTK)?(D?F|S))")
 
 _UNITS_OF = {
     Subject.VOLTAGE: ("V", PER_UNIT),
@@ -70,6 +59,8 @@ def split(heading: str, stated_unit: str = "") -> Parts:
     """`stated_unit` is one given outside the heading, in a row or a field of its own."""
     # openHistorian puts a point's number before its tag.
     text, unit = re.sub(r"^\[\d+\] +", "", heading.strip()), unit_of(stated_unit)
+    if fixed := dialects.with_unit(text):
+        return fixed
     if bracketed := _BRACKETED.search(text):
         bare, inside = text[: bracketed.start()], bracketed[1].strip()
         # "Voltage (A)" gives a phase.
@@ -122,7 +113,7 @@ def says_angle(name: str) -> bool:
 
 def _parts(text: str) -> Parts:
     """The PMU is what is left when the term is taken from the end, the start, or both."""
-    if tag := _openpdc(text):
+    if tag := dialects.openpdc(text):
         return tag
     starts = [0, *(word.start() for word in _WORD_START.finditer(text) if word.start())]
     ending = next(_term_at_end(text, starts), None)
@@ -132,18 +123,6 @@ def _parts(text: str) -> Parts:
         return found
     is_other = any(map(is_qualifier, _words(text, starts)))
     return Parts("", text, Term(Subject.OTHER if is_other else Subject.UNKNOWN))
-
-
-def _openpdc(text: str) -> Parts | None:
-    if tag := _OPENPDC_PHASOR.fullmatch(text):
-        rest = tag[4] or ""
-        if (term := term_of(rest)) is None:
-            letter = rest.upper().removesuffix("H")[-1:]
-            term = Term({"V": Subject.VOLTAGE, "I": Subject.CURRENT}.get(letter, Subject.PHASOR))
-        return Parts(tag[1], tag[2], replace(term, angle=tag[3].upper() == "A"))
-    if tag := _OPENPDC_SIGNAL.fullmatch(text):
-        return Parts(tag[1], tag[2], term_of(tag[3]) or Term(Subject.STATUS))
-    return None
 
 
 def _term_at_end(text: str, starts: list[int]) -> Iterator[Parts]:

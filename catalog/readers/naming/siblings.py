@@ -8,7 +8,8 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 
-from catalog.readers.naming.headings import SEPARATORS, UNTOLD, Parts, says_angle
+from catalog.readers.naming.headings import SEPARATORS, UNTOLD, says_angle
+from catalog.readers.naming.parts import Parts
 from catalog.readers.naming.terms import Subject, Term, term_of, words_of
 
 _KINDS = (Subject.VOLTAGE, Subject.CURRENT)
@@ -34,7 +35,7 @@ def settle(columns: list[Parts]) -> list[Parts]:
     for place, column in enumerate(columns):
         places[column.pmu].append(place)
     for own in places.values():
-        settled = _phases(_kinds(_letter_a([columns[place] for place in own])))
+        settled = _phases(_kinds(_word_phase(_letter_a([columns[place] for place in own]))))
         for place, column in zip(own, settled, strict=True):
             columns[place] = column
     return columns
@@ -122,6 +123,26 @@ def _letter_a(columns: list[Parts]) -> list[Parts]:
 def _is_amperes(column: Parts, name: str) -> bool:
     is_last_word = name.endswith("_a") and not re.search("(phase|ph|angle|ang)_a$", name)
     return column.term.subject is Subject.CURRENT and column.unit is None and is_last_word
+
+
+def _word_phase(columns: list[Parts]) -> list[Parts]:
+    """`Va_phase` is an angle beside `Va` or `Va_mag`. Alone it is the voltage of phase A."""
+    open_ones = [
+        c
+        for c in columns
+        if c.term.subject in _KINDS
+        and c.term.angle is None
+        and words_of(c.name).endswith(("phase", "ph"))
+    ]
+    magnitudes = {
+        (c.term.subject, c.term.phase) for c in columns if not c.term.angle and c not in open_ones
+    }
+    return [
+        _with(c, c.term.subject, True, c.term.phase)
+        if c in open_ones and (c.term.subject, c.term.phase) in magnitudes
+        else c
+        for c in columns
+    ]
 
 
 def _kinds(columns: list[Parts]) -> list[Parts]:

@@ -41,6 +41,8 @@ _CURRENT = "currents?|curr?|amps|corriente|corrente|courant|strom|i"
 _MAGNITUDE = "magnitudes?|magnitud|magn?|amplitude|ampl?|modulo|modulus|mod|betrag|abs|rms"
 _ANGLE = "(?:phase )?(?:angles?|ang)|angulo|winkel|phase|theta|phi|arg"
 _FREQUENCY = "frequency|frequenz|frequencia|frecuencia|frequence|freq|frq|fq|f"
+_ACTIVE = "(?:active |real )?power|power (?:active|real)|p"
+_REACTIVE = "reactive power|power reactive|q"
 _CHANGE = "deviation|dev|offset"
 _SEQUENCE = "(?:pos|positive|neg|negative|zero)(?: seq| sequence)?|(?:seq|sequence) [012]"
 _PAIR = "ab|bc|ca|ry|yb|br"
@@ -69,21 +71,22 @@ _GRAMMAR = (
     (Subject.PHASOR, f"{_BEFORE}(?!phase_?[a-z]$)(?:phasor )?{_WORD_PART}{_PLAIN_PHASE}"),
     (Subject.DEVIATION, f"(?:(?:{_FREQUENCY}) (?:{_CHANGE})|delta (?:{_FREQUENCY})){_PLAIN_PHASE}"),
     (Subject.DEVIATION, "f(?P<nominal>[56]0)"),
-    (Subject.FREQUENCY, f"{_BEFORE}(?:{_FREQUENCY}){_PLAIN_PHASE}"),
+    # A micro-PMU gives frequency twice: over a second, and as C37.118 has it.
+    (Subject.FREQUENCY, f"{_BEFORE}(?:{_FREQUENCY}){_PLAIN_PHASE}(?:_1s|_c37)?"),
     (Subject.ROCOF, f"(?:rocof|d (?:freq|f)(?: dt)?|rate of change of frequency){_PLAIN_PHASE}"),
     (Subject.ROCOF, f"(?:{_FREQUENCY}) (?:rate of change|roc|derivative)"),
     (Subject.POWER_FACTOR, f"{_BEFORE}{_TOTAL}(?:power factor|d?pf|cos phi){_PLAIN_PHASE}"),
-    (Subject.REACTIVE_POWER, f"{_BEFORE}{_TOTAL}(?:reactive power|q)(?: total)?{_PLAIN_PHASE}"),
-    (
-        Subject.ACTIVE_POWER,
-        f"{_BEFORE}{_TOTAL}(?:(?:active |real )?power|p)(?: total)?{_PLAIN_PHASE}",
-    ),
+    (Subject.REACTIVE_POWER, f"{_BEFORE}{_TOTAL}(?:{_REACTIVE})(?: total)?{_PLAIN_PHASE}"),
+    (Subject.ACTIVE_POWER, f"{_BEFORE}{_TOTAL}(?:{_ACTIVE})(?: total)?{_PLAIN_PHASE}"),
     (Subject.STATUS, "(?:^pmu |^data )?(?:stat|status)(?: word| flags?| bits| code)?|flags?|sf"),
     (Subject.COUNTER, f"(?:sample|frame|row|record|seq|sequence|packet|pmu)(?: (?:{_NUMBER}))?"),
     (Subject.COUNTER, f"{_NUMBER}|id code|stream id|unnamed(?: \\d+)?|(?:index )?level \\d+"),
 )
 # These words change nothing.
-_ADORNED = "(?:(?:system|grid|mean|avg|average|measured|final) )?(?:{})(?: (?:mean|avg)|_l[ln])?"
+_ADORNED = (
+    "(?:(?:system|grid|mean|avg|average|measured|final|electrical|line (?:to )?(?:line|ground)) )?"
+    "(?:{})(?: (?:mean|avg)|_l[ln]|_terminal_[ij])?"
+)
 _PATTERNS = [
     (subject, re.compile(_ADORNED.format(rule).replace(" ", "_?"))) for subject, rule in _GRAMMAR
 ]
@@ -105,6 +108,10 @@ _SYMBOLS = {
     "∠": "_angle_",
     "+": "_pos_",
     "#": "_no_",
+    # Chinese, with each word before any that is a part of it.
+    **{"频率变化率": "_rocof_", "频率": "_frequency_", "电压": "_voltage_", "电流": "_current_"},
+    **{"幅值": "_magnitude_", "相角": "_angle_", "相位": "_angle_", "相": "_phase_"},
+    **{"有功功率": "_active_power_", "无功功率": "_reactive_power_", "正序": "_pos_"},
 }
 
 

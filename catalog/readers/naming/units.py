@@ -28,7 +28,7 @@ _SPELLINGS = {
     Unit("A", "A"): r"(a|amps?|amperes?)(rms|ac)?",
     Unit("kA", "A", 1e3): r"(ka|kiloamps?|kiloamperes?)(rms)?",
     Unit("mA", "A", 1e-3): r"ma|milliamps?",
-    Unit("deg", "deg"): r"deg|degs|degrees?|°|o",
+    Unit("deg", "deg"): r"deg|degs|degrees?|graus|grados|grad|°|o",
     Unit("rad", "deg", DEGREES_PER_RADIAN): r"rads?|radians?",
     Unit("mrad", "deg", DEGREES_PER_RADIAN / 1e3): r"mrad",
     Unit("Hz", "Hz"): r"hz|hertz",

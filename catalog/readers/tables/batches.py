@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from catalog.errors import InputError
 from catalog.readers.reading import Batch, Column
+from catalog.readers.tables import rectangular
 from catalog.readers.tables.cadence import Cadence
 from catalog.readers.tables.numbers import INVALID
 from catalog.readers.tables.scanner import Scanned, Scanner
@@ -63,6 +64,11 @@ class Batches:
         self._is_signal = np.array(
             [[bool(c and c.quantity is not Quantity.OTHER) for c in own] for own in channels]
         )
+        #: The series for which two places hold a phasor's real and imaginary part.
+        self._phasors: dict[tuple[int, int], list[int]] = {}
+        for series, own in enumerate(columns):
+            for pair in rectangular.places(scanner.table.name, own):
+                self._phasors.setdefault(pair, []).append(series)
         self._rows = 0
         self._frames_done: Counter[int] = Counter()
         self._timeless, self._flagged, self._wild = _Tally(), _Tally(), _Tally()
@@ -140,10 +146,7 @@ class Batches:
         scanner, rows = self._scanner, scanned.rows
         series = scanned.series if len(self._columns) > 1 else 0
         values = np.empty((len(scanner.layout.values), rows.height), np.float32)
-        for place, column in enumerate(scanner.layout.values):
-            raw, unread = scanner.values(rows, column)
-            if len(unread):
-                self._not_numbers(scanned, place, unread)
+        for place, raw in enumerate(self._numbers(scanned)):
             scale, offset = self._scale[series, place], self._offset[series, place]
             with np.errstate(over="ignore", invalid="ignore"):
                 if np.any(scale != 1) or np.any(offset):
@@ -157,6 +160,21 @@ class Batches:
                 values[:, bad] = np.nan
                 self._flagged.add(len(bad), rows[LINE][int(bad[0])])
         return values
+
+    def _numbers(self, scanned: Scanned) -> list[NDArray[np.floating]]:
+        """Each value column in the file's units, with every phasor in polar form."""
+        columns = []
+        for place, column in enumerate(self._scanner.layout.values):
+            raw, unread = self._scanner.values(scanned.rows, column)
+            if len(unread):
+                self._not_numbers(scanned, place, unread)
+            columns.append(raw)
+        for (real, imaginary), series in self._phasors.items():
+            magnitude, angle = rectangular.polar(columns[real], columns[imaginary])
+            is_paired = np.isin(scanned.series, series)
+            columns[real] = np.where(is_paired, magnitude, columns[real])
+            columns[imaginary] = np.where(is_paired, angle, columns[imaginary])
+        return columns
 
     def _not_numbers(self, scanned: Scanned, place: int, unread: NDArray[np.intp]) -> None:
         """Text in a signal is refused. Elsewhere it is left out, and the user is told."""

@@ -27,6 +27,10 @@ _OPENING_STAMPS = 200
 _REPEATING = 0.05
 #: --rate may differ from what the stamps show by this share, as a free-running clock does.
 _SAME_RATE = 0.002
+#: Two series in one table repeat half of the stamps, less those of lost rows.
+_SEVERAL_SERIES = 0.4
+#: Under shared stamps, gaps may leave only this share of the rows that --rate expects.
+_LEAST_FILLED = 0.9
 
 
 class NoRateError(InputError):
@@ -119,7 +123,7 @@ def _repeats_differ(scanner: Scanner) -> bool:
 def _of_shared_stamps(name: str, survey: _Survey, options: ReadOptions) -> Cadence | None:
     resolution_ns = coarse.resolution_of(survey.runs)
     if resolution_ns is None:
-        if np.mean(np.diff(survey.runs[0]) == 0) < 0.4:
+        if np.mean(np.diff(survey.runs[0]) == 0) < _SEVERAL_SERIES:
             return None
         raise NoRateError(
             f"{name} has several rows for each time, with different values. If a column names "
@@ -135,7 +139,7 @@ def _of_shared_stamps(name: str, survey: _Survey, options: ReadOptions) -> Caden
             f"The rows of {name} share their stamps, and are too few to show the frame rate. "
             "Give it with --rate."
         )
-    if options.rate and shown and shown < 0.9 * options.rate:
+    if options.rate and shown and shown < _LEAST_FILLED * options.rate:
         raise _other_rate(name, float(shown), options.rate)
     frames = _within_limits(name, frames)
     return Cadence(frames, coarse.rounding_of(survey.runs[0], resolution_ns, frames))

@@ -10,13 +10,15 @@ import numpy as np
 from catalog.readers.map_file import ColumnMap
 from catalog.readers.naming import Meaning
 from catalog.readers.reading import Column, ReadOptions
-from catalog.readers.tables import sizes
+from catalog.readers.tables import rectangular, sizes
 from catalog.readers.tables.sizes import Guess
 from catalog.readers.tables.table import distinct, listed
 from catalog.vocabulary import PER_UNIT, UNITS, Quantity
 
 #: A shorter run of whole numbers that rise by one, or of zeros and ones, may be chance.
 _TELLING_ROWS = 10
+#: A counter rises by one in this share of its rows. In the others it starts again, or skips.
+_COUNTING = 0.8
 
 
 def decide(
@@ -33,7 +35,7 @@ def decide(
         if meaning and meaning.kind != "counter":
             guess.meaning = meaning
             kept.append(guess)
-    notes = sizes.settle(name, kept, rate, options.nominal_hz)
+    notes = _as_polar(name, kept, options.pmu) + sizes.settle(name, kept, rate, options.nominal_hz)
     columns = dict(zip(kept, _named_apart(kept, options.pmu), strict=True))
     if others := [g.label for g in kept if g.meaning.kind in ("unknown", "other")]:
         notes.append(
@@ -41,6 +43,20 @@ def decide(
             "If any is a signal, say what it holds with --quantity or --map."
         )
     return [columns.get(guess) or Column(guess.label, None, "ignored") for guess in guesses], notes
+
+
+def _as_polar(name: str, guesses: Sequence[Guess], default_pmu: str) -> list[str]:
+    """Turn the samples of real and imaginary parts into the magnitudes and angles to be judged."""
+    parts = [guess for guess in guesses if guess.meaning.part]
+    for places in rectangular.places(name, _named_apart(parts, default_pmu)):
+        real, imaginary = (parts[place] for place in places)
+        rows = min(len(real.sample), len(imaginary.sample))
+        real.sample, imaginary.sample = rectangular.polar(
+            real.sample[:rows], imaginary.sample[:rows]
+        )
+        imaginary.meaning = replace(imaginary.meaning, unit_is_stated=True)
+    labels = listed([guess.label for guess in parts])
+    return [f"{labels}: real and imaginary parts, stored as magnitude and angle."] if parts else []
 
 
 def _by_values(guess: Guess) -> Meaning:
@@ -51,7 +67,7 @@ def _by_values(guess: Guess) -> Meaning:
     if meaning.kind == "status" and not is_whole:
         return other
     if meaning.kind == "unknown" and is_whole and len(values) >= _TELLING_ROWS:
-        if np.mean(np.diff(values) == 1) > 0.8:
+        if np.mean(np.diff(values) == 1) > _COUNTING:
             return replace(other, kind="counter")
         if values.any() and np.isin(values, (0, 1)).all():
             return other
@@ -97,6 +113,6 @@ def _named_apart(guesses: Sequence[Guess], default_pmu: str) -> list[Column]:
         for place, name in zip(own, names, strict=True):
             channels[place] = replace(channels[place], name=name)
     return [
-        Column(guess.label, channel, scale=guess.meaning.scale, offset=guess.meaning.offset)
-        for guess, channel in zip(guesses, channels, strict=True)
+        Column(g.label, channel, g.meaning.part or "channel", g.meaning.scale, g.meaning.offset)
+        for g, channel in zip(guesses, channels, strict=True)
     ]

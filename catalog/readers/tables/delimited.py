@@ -89,6 +89,7 @@ def _split(
     """Each row's first line and its trimmed cells."""
     if separator == " ":
         text = re.sub(r"(?m)^[#%] +|^ +| +$", "", text.replace("\t", " "))
+        text = re.sub(r"(?<!\S)'([^'\"\n]*)'(?!\S)", r'"\1"', text)  # as MATLAB quotes names
     csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE_BYTES))
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     line = first_line

@@ -1,6 +1,9 @@
 """One heading from several cells: a column's header rows, or the tags of a long table's row."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 from catalog.readers.naming import Heading
@@ -10,20 +13,46 @@ from catalog.readers.tables.header import is_unit_row
 from catalog.readers.tables.table import Table
 
 
-def header_cells(table: Table) -> list[tuple[list[str], str]]:
-    """For each column, the header cells that name it, and the one that gives its unit."""
+@dataclass(frozen=True)
+class Cells:
+    """The cells that name a column, and those that give its unit and its PMU."""
+
+    names: tuple[str, ...]
+    unit: str = ""
+    pmu: str = ""
+
+    @cached_property
+    def heading(self) -> Heading:
+        return _heading(self.names, self.unit, self.pmu)
+
+
+def header_cells(table: Table) -> list[Cells]:
     rows = list(zip(*table.header, strict=True))
     units = next((at for at, row in enumerate(rows) if at and is_unit_row(row)), None)
-    return [
-        (
-            [cell for at, cell in enumerate(cells) if cell and at != units],
+    columns = [
+        Cells(
+            tuple(cell for at, cell in enumerate(cells) if cell and at != units),
             "" if units is None else cells[units],
         )
         for cells in table.header
     ]
+    return _told_apart(columns) if len(rows) > 1 else columns
 
 
-def heading_of(cells: Sequence[str], unit: str = "", pmu: str = "") -> Heading:
+def _told_apart(columns: list[Cells]) -> list[Cells]:
+    """`Bus` in `Bus Frequency` names no PMU where that stands under several names."""
+    above = defaultdict(set)
+    for cells in columns:
+        above[cells.heading].add(cells.names[:1])
+    return [
+        Cells(cells.names[1:], cells.unit, cells.names[0])
+        if len(cells.names) > 1 and len(above[cells.heading]) > 1 and not cells.heading.pmu
+        else cells
+        for cells in columns
+    ]
+
+
+def _heading(cells: Sequence[str], unit: str, pmu: str) -> Heading:
     """The longest run of cells that names no PMU is the term; a cell beside it is the PMU."""
     cells = list(dict.fromkeys(filter(None, cells)))
     if len(cells) < 2:
@@ -45,7 +74,8 @@ def heading_of(cells: Sequence[str], unit: str = "", pmu: str = "") -> Heading:
 def _beside(name: str, text: str, unit: str, pmu: str) -> Heading:
     """`name` is a PMU's, or a signal's that has its PMU's within it, as in JSIS files."""
     named, term = split(name), term_of(text) or split(text).term
-    if term.subject is Subject.PHASOR and named.term.subject in (Subject.VOLTAGE, Subject.CURRENT):
+    is_part = (term_of(split(text).name) or term).subject is Subject.PHASOR
+    if is_part and named.term.subject in (Subject.VOLTAGE, Subject.CURRENT):
         return Heading(f"{name} {text}", unit, pmu)
     if (
         pmu

@@ -11,9 +11,11 @@ from catalog.readers.tables.table import Table
 from catalog.readers.tables.time_columns import TimeColumns, heading_words
 
 _NAME = r"_?(name|id|no|number|code|key|tag|acronym)"
+#: BTrDB keeps a PMU's streams in a collection, and pandas puts joined frames under an index level.
+_GROUP = "collection|feeder|(index_)?level_0"
 _PMU = re.compile(
     rf"(u?pmu|device|station|substation|terminal|bus|site|location|node|sensor|meter|fdr)({_NAME})?"
-    r"|id_?code|stn|unit_?id"
+    rf"|id_?code|stn|unit_?id|{_GROUP}"
 )
 _TAG = re.compile(
     rf"(tag|point|signal|channel|measurement|variable|metric|parameter|series|stream|phasor|sig)"
@@ -21,6 +23,8 @@ _TAG = re.compile(
 )
 #: These name a row's series only where the table shows it, since they have other uses.
 _PERHAPS_TAG = re.compile("id|type|phase|description")
+#: A column is a tag if it tells apart this many rows of each stamp: two, less a few lost ones.
+_ROWS_A_STAMP = 1.8
 _VALUE = re.compile(r"(tag_?|measured_)?(values?|val|wert|valor|valeur|reading|data|mean)")
 _QUALITY = re.compile(r"(tag_?|data_?)?(quality|qual)|state_?flags")
 _LABEL = re.compile(r"(^|_)(label|event|kind|type|class|category|cause|description)s?(_|$)")
@@ -70,11 +74,13 @@ def find(
     def given(*names: str) -> list[int]:
         return [column for column, role in roles.items() if role in names]
 
-    pmus = given("pmu") + [c for c in words if _PMU.fullmatch(words[c]) and _is_key(table, c)]
+    pmus = given("pmu") + [c for c in words if _is_pmu(table, c, words[c])]
     others = [c for c in words if c not in pmus and _is_key(table, c)]
     tags = given("tag") + [c for c in others if time and _is_tag(table, time, c, words[c])]
     free = [c for c in words if c not in pmus and c not in tags]
-    values = given("channel", "value") + [c for c in free if _has_values(table, c, meanings[c])]
+    values = given("channel", "value", "real", "imaginary") + [
+        c for c in free if _has_values(table, c, meanings[c])
+    ]
     if not tags:
         return Layout(time, tuple(sorted(values)), tuple(pmus))
     is_bare = any(is_plain_value(table, column) for column in values)
@@ -99,6 +105,12 @@ def is_plain_value(table: Table, column: int) -> bool:
     return bool(is_plain) and is_filled and table.contents[column] is not Content.TEXT
 
 
+def is_name(table: Table, column: int) -> bool:
+    """Whether a column of PMUs holds their own names."""
+    is_group = re.fullmatch(_GROUP, heading_words(table, column))
+    return table.contents[column] is Content.TEXT and not is_group
+
+
 def has_labels(table: Table) -> bool:
     """Whether a table names things, as an event log does."""
     texts = (c for c in table.columns if table.contents[c] is Content.TEXT)
@@ -110,6 +122,12 @@ def _is_key(table: Table, column: int) -> bool:
     if table.contents[column] is Content.NUMBER:
         return all(re.fullmatch(r"\d+(\.0)?", cell) or not cell[:1].isdigit() for cell in cells)
     return table.contents[column] is Content.TEXT
+
+
+def _is_pmu(table: Table, column: int, words: str) -> bool:
+    cells = table.sample[column]
+    is_row_id = re.fullmatch(_GROUP, words) and 2 * len(set(cells)) > len(cells)
+    return bool(_PMU.fullmatch(words)) and _is_key(table, column) and not is_row_id
 
 
 def _is_tag(table: Table, time: TimeColumns, column: int, words: str) -> bool:
@@ -126,7 +144,7 @@ def _is_tag(table: Table, time: TimeColumns, column: int, words: str) -> bool:
     if is_text and has_plain_value and understand(cells[0]).kind == "signal":
         return True
     stamps = list(zip(*(table.sample[used] for used in time.used), strict=True))
-    parts_stamps = len(set(zip(stamps, cells, strict=True))) >= 1.8 * len(set(stamps))
+    parts_stamps = len(set(zip(stamps, cells, strict=True))) >= _ROWS_A_STAMP * len(set(stamps))
     return parts_stamps and (is_text or len(set(cells)) < len(cells))
 
 

@@ -114,7 +114,7 @@ def to_status(cells: pl.Series, hexadecimal: bool) -> tuple[NDArray[np.floating]
         text = _plain(cells)
         bare = text.str.replace_all("[ _]", "")
         if hexadecimal:
-            text = bare.str.replace("^([0-9a-f]{4,8})$", "0x${1}")
+            text = bare.str.replace("^([0-9a-f]{1,8})$", "0x${1}")
         words = bare.replace_strict(_STATUS_WORDS, default=None, return_dtype=pl.Int64)
         cells = words.cast(pl.String).fill_null(text)
     return to_floats(cells, Style())

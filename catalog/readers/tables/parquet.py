@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from catalog.errors import InputError
-from catalog.readers.tables import typed
+from catalog.readers.tables import arrow, typed
 from catalog.readers.tables.table import LINE, PIECE_CELLS, Piece, Table, Wanted, check_width
 
 #: Without a buffer, pyarrow holds each column's whole row group.
@@ -48,7 +48,7 @@ def _pieces(path: Path, first: pl.DataFrame, wanted: Wanted) -> Iterator[Piece]:
 
 def _frame(rows: pa.RecordBatch, places: list[int] | range) -> pl.DataFrame:
     rows.validate(full=True)
-    return pl.DataFrame(rows.rename_columns([str(place) for place in places]))
+    return arrow.as_frame(rows, places)
 
 
 @contextmanager

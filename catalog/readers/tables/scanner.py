@@ -37,8 +37,9 @@ class Scanner:
     layout: Layout
     clock: Clock | None
     style: Style
-    #: Columns of status words.
+    #: Columns of status words, and those of them that are in hexadecimal without saying so.
     statuses: frozenset[int]
+    in_hexadecimal: frozenset[int]
     keys: dict[Key, int] = field(default_factory=dict)
 
     def pieces(self, *, with_values: bool, is_glance: bool = False) -> Iterator[Piece]:
@@ -72,7 +73,7 @@ class Scanner:
         """A column as the file has it, and the rows that hold no number."""
         cells = rows[str(column)]
         if column in self.statuses:
-            return numbers.to_status(cells, numbers.is_hexadecimal(self.table.sample[column]))
+            return numbers.to_status(cells, column in self.in_hexadecimal)
         return numbers.to_floats(cells, self.style)
 
     def not_a_number(self, rows: pl.DataFrame, column: int, row: int) -> str:

@@ -81,6 +81,9 @@ def _per_unit(guesses: Sequence[Guess]) -> None:
 
 def _frequency_scale(guesses: Sequence[Guess]) -> list[str]:
     """Absolute or a deviation, in Hz, mHz or per unit. A dead channel goes with the live ones."""
+    for guess in guesses:
+        if _is_relative(guess.meaning) and guess.size > _PER_UNIT_SWING:  # converted since
+            guess.meaning = replace(guess.meaning, unit="Hz", unit_is_stated=False, deviation=False)
     open_ones = [g for g in guesses if g.meaning.unit != PER_UNIT]
     deviations = []
     for guess in open_ones:
@@ -109,6 +112,11 @@ def _frequency_scale(guesses: Sequence[Guess]) -> list[str]:
     return [f"{labels}: taken to be in mHz, from the size of the values."] if is_milli else []
 
 
+def _is_relative(meaning: Meaning) -> bool:
+    """Whether it is a deviation in per unit of a nominal frequency that is still to be found."""
+    return meaning.deviation and meaning.unit == PER_UNIT and meaning.nominal_hz is None
+
+
 def _nominal(name: str, guesses: Sequence[Guess], rate: float, given: float | None) -> list[str]:
     lacking = [g for g in guesses if g.meaning.deviation and g.meaning.nominal_hz is None]
     if not lacking:
@@ -122,6 +130,8 @@ def _nominal(name: str, guesses: Sequence[Guess], rate: float, given: float | No
             "what. Give --nominal 50 or --nominal 60."
         )
     for guess in lacking:
+        if _is_relative(guess.meaning):
+            guess.meaning = replace(guess.meaning, unit="Hz", scale=float(hertz))
         guess.meaning = replace(guess.meaning, nominal_hz=float(hertz))
     basis = "" if given or shown else f", as usual at {rate:g} frames a second (see --nominal)"
     return [f"{listed(labels)}: taken as the deviation from {hertz:g} Hz{basis}."]

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from catalog.errors import InputError
 from catalog.readers.naming import understand
 from catalog.readers.naming.terms import words_of
 from catalog.readers.tables.cells import Content
@@ -17,7 +18,7 @@ from catalog.readers.times.counts import UNITS_NS, epoch_of
 
 _TIME = re.compile(
     r"(^|_)(\w*time|times|\w*stamps?|date|ts|utc|gmt|epoch|unix|posix|ticks|soc|elapsed|onset|start"
-    r"|when|zeit\w*|datum|uhrzeit|fecha|hora|heure|tiempo|tempo|temps)(_|$)|^time|^t(_[mμun]?s\w*)?$"
+    r"|tnow|when|zeit\w*|datum|uhrzeit|fecha|hora|heure|tiempo|tempo|temps)(_|$)|^time|^t(_[mμun]?s\w*)?$"
     r"|^(milli|micro|nano|[mμun])?(s|secs?|seconds?)$|^seconds?_(of|since|from)|时间|時刻|время"
 )
 _ABOUT_TIME = re.compile(r"quality|base|zone|error|source|lock|sync|flag|status|delay|latency")
@@ -49,6 +50,7 @@ class TimeColumns:
 def find(table: Table, roles: Mapping[int, str]) -> TimeColumns | None:
     """`roles` is what a map file says of some columns."""
     words = {c: heading_words(table, c) for c in table.columns if c not in roles}
+    words = {c: own for c, own in words.items() if not _is_pmus_name(table, c)}
     is_number = {c for c in words if table.contents[c] is Content.NUMBER}
     fractions = [c for c in words if c in is_number and _FRACTION.fullmatch(words[c])]
     candidates = [c for c in words if _may_be_time(table, c, words[c])]
@@ -65,6 +67,22 @@ def find(table: Table, roles: Mapping[int, str]) -> TimeColumns | None:
     has_own = any(re.search(r"[.,]\d*[1-9]\d*\D*$", cell) for cell in _seconds(table, main[-1]))
     fractions = mapped or [c for c in fractions if c not in main and not has_own]
     return replace(found, fraction=fractions[0]) if fractions else found
+
+
+def check_one_clock(table: Table, time: TimeColumns) -> None:
+    """Historians export each tag beside its own times, and those need not be the same."""
+    stamps, values = table.columns[::2], table.columns[1::2]
+    is_in_pairs = (
+        len(stamps) == len(values)
+        and all(table.contents[c] is Content.STAMP and c in time.spare for c in stamps)
+        and all(table.contents[c] is Content.NUMBER for c in values)
+    )
+    if is_in_pairs and any(table.sample[c] != table.sample[0] for c in stamps):
+        raise InputError(
+            f"Each column of values in {table.name} has times of its own. Export it with one time "
+            "column, or with a row for each value. If one column's times hold for all, give it "
+            "the role time in a --map file."
+        )
 
 
 def heading_words(table: Table, column: int) -> str:
@@ -87,6 +105,22 @@ def sample_numbers(table: Table, column: int) -> NDArray[np.float64]:
     return np.extract(np.isfinite(numbers), numbers)
 
 
+def _is_pmus_name(table: Table, column: int) -> bool:
+    """Whether a column's first header cell stands over a signal, as S or Tempo may."""
+    below = [cell for cell in table.header[column] if cell][1:]
+    if (
+        not below
+        or table.contents[column] is not Content.NUMBER
+        or _names_time(words_of(below[-1]))
+    ):
+        return False
+    return any(understand(cell).kind in ("signal", "status") for cell in below)
+
+
+def _names_time(words: str) -> bool:
+    return bool(_TIME.search(words)) and not _ABOUT_TIME.search(words)
+
+
 def _seconds(table: Table, column: int) -> list[str]:
     """A column's first cells, each from its seconds on."""
     if table.contents[column] is not Content.STAMP:
@@ -101,9 +135,11 @@ def _may_be_time(table: Table, column: int, words: str) -> bool:
         # Unreadable stamps under such a name must be refused, and not passed over.
         is_unread = content is Content.TEXT and bool(re.fullmatch("(date_?)?time(_?stamp)?", words))
         return content is Content.STAMP or is_unread
-    is_named = bool(_TIME.search(words)) and not _ABOUT_TIME.search(words)
-    is_bare = column == 0 and not words
-    if is_named:
+    if column == 0 and not _names_time(words):
+        # PowerFactory writes the name of its results above that of their time.
+        words = next(filter(_names_time, map(words_of, table.header[0])), words)
+    is_bare = (column == 0 and not words) or words in ("index", "index_level_0")
+    if _names_time(words):
         return understand(words).kind not in ("signal", "status")
     if not is_bare and len(table.sample[column][0]) < 10:
         return False

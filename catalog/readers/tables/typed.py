@@ -32,10 +32,10 @@ def table_of(
     return Table(name, header, as_cells(plain(first_rows)), pieces)
 
 
-def of_frame(name: str, frame: pl.DataFrame) -> Table:
+def of_frame(name: str, names: Sequence[str], frame: pl.DataFrame) -> Table:
     numbered = frame.rename({old: str(place) for place, old in enumerate(frame.columns)})
     pieces = partial(slices, plain(numbered).with_row_index(LINE, offset=1))
-    return table_of(name, frame.columns, numbered.head(TYPED_SAMPLE_ROWS), pieces)
+    return table_of(name, names, numbered.head(TYPED_SAMPLE_ROWS), pieces)
 
 
 def slices(rows: pl.DataFrame, wanted: Wanted) -> Iterator[Piece]:

@@ -156,6 +156,20 @@ def test_a_channel_cannot_change_its_meaning(db):
         store(db, "s", reading(range(10, 20), noise(10), channels=per_unit))
 
 
+def test_a_signal_that_was_stored_as_other_goes_on_beside_it(db):
+    values, unknown = noise(30), (Channel("P1", "v", Quantity.OTHER), CHANNELS[1])
+    store(db, "s", reading(range(10), values[:, :10], channels=unknown))
+    store(db, "s", understood := reading(range(10, 20), values[:, 10:20]))
+    store(db, "s", reading(range(20, 30), values[:, 20:]))
+    held = windows.load(db, sources.named(db, "s"), FIRST, FIRST + 30)
+    assert held.channels[1:] == (unknown[0], replace(CHANNELS[0], name="v (voltage_magnitude)"))
+    is_early = np.arange(30) < 10
+    np.testing.assert_array_equal(
+        held.values[1:], np.where([is_early, ~is_early], values[0], np.nan)
+    )
+    assert "goes on as 'v (voltage_magnitude)'" in understood.notes[0]
+
+
 def test_a_heading_in_another_letter_case_is_the_same_channel(db):
     values = noise(20)
     store(db, "s", reading(range(10), values[:, :10]))

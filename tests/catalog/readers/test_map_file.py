@@ -22,6 +22,8 @@ TABLES = {
         *([r[0], 7, *r[1:], 2, 0] for r in rows()),
     ],
     "deviation": [["time", "pmu_id", "freq_dev"], *([row[0], 7, 0.01] for row in rows())],
+    "parts": [["time", "VA_re [kV]", "VA_im [kV]", "f"], *rows()],
+    "per unit": [["time", "FREQ 7 [N 20.0]"], *([row[0], 1e-4] for row in rows())],
     "long": [["time", "tag", "value"], *TAGGED],
     "split time": [
         ["date", "time", "ms", *HEADER[1:]],

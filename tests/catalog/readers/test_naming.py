@@ -55,6 +55,12 @@ FILES = {
     "units only": {"Gen1 MW": "P@Gen1", "Bus1 [kV]": "V@Bus1", "Line 3 [Mvar]": "Q@Line 3"},
     "units at the end": {"Va_kV": "V A", "Va_deg": "V< A", "Ia_A": "I A", "Ia_deg": "I< A"},
     "phases in brackets": {"Voltage (A)": "V A", "Current (A)": "I A", "Current (B)": "I B"},
+    "phase for angle": {"Va_mag": "V A", "Va_phase": "V< A", "I_B": "I B", "I_B_ph": "I< B"},
+    "phase for phase": {"Voltage A Phase": "V A", "Voltage A Phase Angle": "V< A"},
+    "words turned round": {"N.Power.Real": "P@N", "N.Power.Reactive": "Q@N"},
+    "two frequencies": {"u1/FREQ_L1_1S": "f A@u1", "u1/FREQ_L1_C37": "f A@u1"},
+    "portuguese": {"VA_mod_(V)": "V A", "VA_ang_(graus)": "V< A"},
+    "chinese": {"频率": "f", "A相电压幅值": "V A", "正序电流相角": "I< positive", "无功功率": "Q"},
     "bare angles": {"Voltage": "V", "Angle": "V<", "Current": "I", "Phase": "I<"},
     "one phasor": {"Mag": "V", "Angle": "V<", "Freq": "f"},
     "no signals": {

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from catalog import readers
-from catalog.readers.reading import ReadOptions
+from catalog.readers.reading import Reading, ReadOptions
 from catalog.vocabulary import Channel
 
 
@@ -36,6 +36,10 @@ class Whole:
 
 def read_whole(path: Path, **options: object) -> Whole:
     (reading,) = readers.read(path, ReadOptions(pmu="unnamed", **options))
+    return whole_of(reading)
+
+
+def whole_of(reading: Reading) -> Whole:
     times, values = {}, {}
     for batch in reading.batches:
         for channel, row in zip(batch.channels, batch.values, strict=True):

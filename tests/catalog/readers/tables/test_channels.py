@@ -186,3 +186,41 @@ def test_a_value_marked_bad_in_a_long_table_is_left_out(tmp_path):
     marked = [[*row, "Bad" if at // 3 == 9 else "Good"] for at, row in enumerate(TAGGED)]
     path = write(tmp_path, [["time", "tag", "value", "quality"], *marked])
     assert "3 rows that are marked as bad" in assert_clean(path, without=[9]).notes
+
+
+def meanings(whole):
+    return [(c.pmu, c.quantity, c.phase) for c in whole.values]
+
+
+@pytest.mark.parametrize("pmu", ["S", "MS", "Tempo"])
+def test_a_pmu_may_be_named_like_a_time(tmp_path, pmu):
+    path = write(tmp_path, [["time", pmu, pmu, pmu], ["", "VM", "VA", "F"], *rows()])
+    assert assert_clean(path).pmus == [pmu]
+
+
+def test_names_above_the_same_words_are_pmus(tmp_path):
+    header = [["time", "N", "E"], ["", "Bus Frequency", "Bus Frequency"]]
+    path = write(tmp_path, [*header, *([row[0], row[3], row[3]] for row in rows())])
+    assert read_whole(path).pmus == ["N", "E"]
+
+
+def test_a_magnitude_with_a_unit_keeps_the_phase_above_it(tmp_path):
+    header = [["time", "N VB", "", "N f"], ["", "Magnitude (V)", "Angle (deg)", "Hz"]]
+    assert meanings(assert_clean(write(tmp_path, [*header, *rows()])))[:2] == [
+        ("N", "voltage_magnitude", "B"),
+        ("N", "voltage_angle", "B"),
+    ]
+
+
+@pytest.mark.parametrize(("names", "pmus"), [("AB", ["A", "B"]), ("A", ["unnamed"])])
+def test_collections_name_the_pmus_if_there_are_several(tmp_path, names, pmus):
+    stacked = [[name, row[0], row[3]] for name in names for row in rows()]
+    assert read_whole(write(tmp_path, [["collection", "time", "f"], *stacked])).pmus == pmus
+
+
+def test_tags_with_times_of_their_own_are_not_put_on_one_clock(tmp_path):
+    pairs = [[a[0], a[1], b[0], b[3]] for a, b in zip(rows(), rows()[5:], strict=False)]
+    path = write(tmp_path, [["time", "vm", "time", "f"], *pairs])
+    assert "has times of its own" in refusal(path)
+    mapped = write(tmp_path, "column,role\ntime,time\n", "map.csv")
+    assert len(read_whole(path, map_file=mapped).of("f")) == len(pairs)

@@ -50,6 +50,7 @@ SPELLINGS = {
     "spaces around commas": text(separator=" , "),
     "aligned with spaces": text(separator="   "),
     "numpy's header": "# " + text(separator=" "),
+    "names in single quotes": "time 'N vm' 'N va' 'N f'\n" + text(ROWS, " "),
     "a declared separator": "sep=;\n" + text(separator=";"),
     "a separator at each end": text(end=",\n"),
     "a separator after values only": text([HEADER]) + text(ROWS, end=",\n"),

@@ -16,7 +16,6 @@ import xlwt
 from catalog import readers
 from catalog.errors import InputError
 from catalog.readers import NotARecordingError, archives
-from catalog.readers.frames import read_frame
 from catalog.readers.reading import ReadOptions
 from catalog.readers.tables import parquet
 from catalog.recording import FrameGrid, to_ns
@@ -140,7 +139,9 @@ def test_damage_gives_a_refusal_or_samples_and_never_a_traceback(tmp_path, endin
     "time",
     [
         pa.array(moments(), pa.timestamp("ns", "America/Chicago")),
+        pa.array(moments(), pa.timestamp("us", "+05:30")),
         pa.array(NAIVE, pa.timestamp("ms")),
+        pa.array((moment - START).total_seconds() for moment in moments()),
         pa.array(map(to_ns, moments())),
         pa.array(moment.timestamp() for moment in moments()),
         pa.array(row[0] for row in rows()).dictionary_encode(),
@@ -188,14 +189,6 @@ def test_parquet_columns_may_share_a_name_or_have_levels(tmp_path):
     names = ["time", "('N', 'f')", "f", "f"]
     pq.write_table(pa.table([moments(), *VALUES[[2, 2, 2]]], names), tmp_path / "day.parquet")
     assert len(read_whole(tmp_path / "day.parquet").values) == 3
-
-
-@pytest.mark.parametrize("kind", [dict, pl.DataFrame, pl.LazyFrame, pa.table])
-def test_a_data_frame_is_read_like_a_file(kind):
-    reading = read_frame(kind({"time": moments(), **COLUMNS}), ReadOptions("p"))
-    (batch,) = reading.batches
-    assert reading.rate == 30 and batch.times_ns[0] == START_NS
-    np.testing.assert_array_equal(batch.values, VALUES.astype(np.float32))
 
 
 SHEETS = {
