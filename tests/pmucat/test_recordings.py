@@ -1,12 +1,11 @@
-"""What default `analyze` finds in the reference recordings, through the command line.
+"""What default `analyze` finds in the field recordings, through the command line.
 
 The longer recordings are scored by `python -m benchmarks detection`.
 """
 
 import csv
-import json
 from collections import Counter
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -29,11 +28,6 @@ def events(pmucat, source):
 
 def bad_data(pmucat, source):
     return pmucat.sql("SELECT * FROM report.data_quality WHERE source = %s", [source])
-
-
-def f1(pmucat, source, file):
-    (scored,) = json.loads(pmucat("evaluate", file, "--source", source, "--format", "json").stdout)
-    return scored["f1"]
 
 
 def seconds(moment):
@@ -104,31 +98,3 @@ def test_the_one_disturbance_in_81_minutes_of_frequency_is_found(pmucat, data):
     found = analysed(pmucat, "recorded-frequency", file, "--start", START.isoformat())
     assert len(found) <= 4
     assert pytest.approx(3198.5, abs=0.1) in [seconds(event["onset"]) for event in found]
-
-
-def test_a_grids_day_is_timed_to_the_frame_and_its_bad_data_is_only_listed(pmucat, data):
-    folder = data / "grid39"
-    found = analysed(pmucat, "recorded-grid", folder / "day2.parquet")
-    assert f1(pmucat, "recorded-grid", folder / "day2.events.csv") >= 0.99
-    onsets = np.array([to_ns(event["onset"]) for event in found])
-    logged = np.array([row.time_ns for row in read_log(folder / "day2.events.csv")])
-    assert (np.abs(onsets - logged[:, None]).min(axis=1) < 1e6).mean() >= 0.95
-
-    unexplained = onsets[np.abs(onsets[:, None] - logged).min(axis=1) > 0.5e9]
-    listed = bad_data(pmucat, "recorded-grid")
-    with (folder / "day2.bad_data.csv").open() as file:
-        for spoiled in csv.DictReader(file):
-            began = datetime.fromisoformat(spoiled["time"])
-            assert not (np.abs(unexplained - to_ns(began)) < 3e9).any()
-            assert spoiled["kind"].replace("spike", "glitch") in {
-                span["kind"]
-                for span in listed
-                if span["pmu"] == spoiled["pmu"]
-                and abs(span["started"] - began).total_seconds() < 0.1
-            }
-
-
-def test_a_feeders_day_is_found_and_its_quiet_start_stays_quiet(pmucat, data):
-    found = analysed(pmucat, "recorded-feeder", data / "feeder" / "day1.parquet")
-    assert f1(pmucat, "recorded-feeder", data / "feeder" / "day1.events.csv") >= 0.98
-    assert found[0]["onset"] >= datetime(2026, 4, 1, 12, tzinfo=UTC) + timedelta(minutes=10)

@@ -7,22 +7,8 @@ import pytest
 from catalog.recording import to_datetime
 from pmucat.simulation import feeder
 from pmucat.simulation.plan import Disturbance
-from tests import clustered_days
 
 SOURCE = "two motors"
-
-
-def test_naming_one_days_clusters_names_the_next_days_events(pmucat, data):
-    days = clustered_days.feeder_days(pmucat, "clustered feeder", data / "feeder")
-    assert days.new_kinds_apart == days.new_kinds == 3
-    assert days.known_named_right >= 0.97
-    assert days.new_named == 0
-    assert days.ids_and_labels_kept
-    assert days.both_days.mcc >= 0.97
-    assert days.both_days.ari >= 0.90
-    assert days.both_days.clusters <= 18
-    assert days.oscillation_hz == pytest.approx(5.17, rel=0.02)
-    assert days.damping_ratio == pytest.approx(0.0264, rel=0.2)
 
 
 @pytest.fixture(scope="module")

@@ -1,9 +1,14 @@
 """One grid through the command line. `python -m benchmarks dictionary` scores the others."""
 
+import csv
 import json
+from datetime import datetime, timedelta
 
+import numpy as np
 import pytest
 
+from catalog.readers.event_log import read_log
+from catalog.recording import to_ns
 from tests.clustered_days import analyse
 from tests.identified import but, detected, learned, names, only, share_right, without_a_fifth
 
@@ -21,10 +26,40 @@ def folder(pmucat, data):
     return folder
 
 
-@pytest.mark.parametrize("day", [2, 3])
-def test_later_days_are_identified_and_located(pmucat, folder, day):
+def events(pmucat):
+    return pmucat.sql("SELECT * FROM report.events WHERE source = %s ORDER BY onset", [SOURCE])
+
+
+def scores(pmucat, folder, day):
     log = folder / f"day{day}.events.csv"
     [scored] = json.loads(pmucat("evaluate", log, "--source", SOURCE, "--format", "json").stdout)
+    return scored
+
+
+def test_a_grids_day_is_timed_to_the_frame_and_its_bad_data_is_only_listed(pmucat, folder):
+    found = events(pmucat)
+    assert scores(pmucat, folder, 2)["f1"] >= 0.99
+    onsets = np.array([to_ns(event["onset"]) for event in found])
+    logged = np.array([row.time_ns for row in read_log(folder / "day2.events.csv")])
+    assert (np.abs(onsets - logged[:, None]).min(axis=1) < 1e6).mean() >= 0.95
+
+    unexplained = onsets[np.abs(onsets[:, None] - logged).min(axis=1) > 0.5e9]
+    listed = pmucat.sql("SELECT * FROM report.data_quality WHERE source = %s", [SOURCE])
+    with (folder / "day2.bad_data.csv").open() as file:
+        for spoiled in csv.DictReader(file):
+            began = datetime.fromisoformat(spoiled["time"])
+            assert not (np.abs(unexplained - to_ns(began)) < 3e9).any()
+            assert spoiled["kind"].replace("spike", "glitch") in {
+                span["kind"]
+                for span in listed
+                if span["pmu"] == spoiled["pmu"]
+                and abs(span["started"] - began).total_seconds() < 0.1
+            }
+
+
+@pytest.mark.parametrize("day", [2, 3])
+def test_later_days_are_identified_and_located(pmucat, folder, day):
+    scored = scores(pmucat, folder, day)
     assert scored["iar"] >= 0.98
     assert scored["alar"] >= 0.95
     exact = {row["label"]: row["elar"] for row in scored["labels"]}
@@ -54,14 +89,10 @@ def test_missing_pmus_are_tolerated_and_unlearned_faults_are_unknown(pmucat, fol
 
 @pytest.mark.usefixtures("folder")
 def test_export_import_and_restore_keep_every_answer(pmucat, tmp_path):
-    def answers():
-        query = "SELECT * FROM report.events WHERE source = %s ORDER BY onset"
-        return pmucat.sql(query, [SOURCE])
-
-    before, file = answers(), tmp_path / "a study.json"
+    before, file = events(pmucat), tmp_path / "a study.json"
     pmucat("dictionary", "export", "--source", SOURCE, "--output", file)
     assert "version 2" in pmucat("dictionary", "import", file, "--source", SOURCE).stdout
-    assert answers() == before
+    assert events(pmucat) == before
     pmucat("dictionary", "restore", 1, "--source", SOURCE)
     listed = pmucat("dictionary", "versions", "--source", SOURCE).stdout.splitlines()[2:]
     assert [line.split()[1:4] for line in listed] == [
@@ -73,3 +104,10 @@ def test_export_import_and_restore_keep_every_answer(pmucat, tmp_path):
         "dictionary", "export", "--source", SOURCE, "--output", nowhere
     )
     assert "cannot be read" in pmucat.fails("dictionary", "import", nowhere, "--source", SOURCE)
+
+
+def test_a_period_without_data_is_refused_not_scored(pmucat, folder, tmp_path):
+    late = (events(pmucat)[-1]["onset"] + timedelta(hours=6)).isoformat()
+    (log := tmp_path / "log.csv").write_text(f"time,label\n{late},trip\n")
+    options = "--source", SOURCE, "--tolerance", 86400, "--from", late
+    assert "no data in that period" in pmucat.fails("evaluate", log, *options)
