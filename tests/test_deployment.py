@@ -21,7 +21,7 @@ from catalog.locks import Lock
 from tests import servers
 from tests.catalogs import events_of, load, report_views, small_grid
 from tests.in_process import InProcess
-from tests.runner import NUMBA_CACHE, PATIENCE_S, PROJECT, Pmucat, eventually
+from tests.runner import NUMBA_CACHE, PATIENCE_S, PROJECT, eventually
 
 FILE = PROJECT / "docker-compose.yml"
 SERVICES = yaml.safe_load(FILE.read_text())["services"]
@@ -176,7 +176,11 @@ def test_two_workers_and_two_schedulers_share_the_work_and_find_the_same_events(
 def test_the_learner_the_web_page_and_grafanas_role_work(stack, client):
     stack.start("learner")
     stack.start("web")
-    eventually(lambda: stack.is_healthy("web") and stack.is_healthy("learner"))
+    # A health check takes a process, so it is tried only once it can pass.
+    learner = "SELECT FROM pg_stat_activity WHERE application_name ~ ' learn '"
+    eventually(lambda: client.sql(learner) and servers.listens(int(stack.addresses["8000"])))
+    assert stack.is_healthy("web")
+    assert stack.is_healthy("learner")
     assert "No worker" not in client("run", "retention").stderr
 
     grafana = stack.options("grafana")["env"]
@@ -189,7 +193,7 @@ def test_the_learner_the_web_page_and_grafanas_role_work(stack, client):
 
 def test_a_wrong_password_is_one_message_that_does_not_show_it(client, tmp_path):
     wrong = client.env["PMUCAT_DATABASE_URL"].replace("secret", "wrong-secret")
-    mistaken = Pmucat(tmp_path, PMUCAT_DATABASE_URL=wrong)
+    mistaken = InProcess(tmp_path, PMUCAT_DATABASE_URL=wrong)
     message = mistaken.fails("db", "upgrade")
     assert "password authentication failed" in message
     report = mistaken.run("status", "--json")

@@ -3,6 +3,7 @@ import shlex
 
 import pytest
 
+from tests.in_process import InProcess
 from tests.runner import PROJECT
 
 DEMO_EVENTS = "SELECT * FROM report.events WHERE source LIKE 'demo-%' ORDER BY event_id"
@@ -33,11 +34,12 @@ def test_it_is_safe_to_run_twice(pmucat, demo):
     assert [(event["event_id"], event["onset"]) for event in pmucat.sql(DEMO_EVENTS)] == before
 
 
-def test_one_command_removes_its_sources_and_no_other(own_pmucat):
+def test_one_command_removes_its_sources_and_no_other(database_url, tmp_path):
+    apart = InProcess(tmp_path, PMUCAT_DATABASE_URL=database_url)
     for name in ("demo-grid", "demo-feeder", "demo-mine"):
-        own_pmucat.sql("INSERT INTO sources VALUES (DEFAULT, %s, 30, 1, 0)", [name])
-    own_pmucat("demo", "--remove")
-    assert own_pmucat.sql("SELECT source FROM report.sources") == [{"source": "demo-mine"}]
+        apart.sql("INSERT INTO sources VALUES (DEFAULT, %s, 30, 1, 0)", [name])
+    apart("demo", "--remove")
+    assert apart.sql("SELECT source FROM report.sources") == [{"source": "demo-mine"}]
 
 
 def test_the_cookbook_has_a_dozen_questions():

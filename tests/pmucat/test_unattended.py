@@ -1,6 +1,8 @@
 """`up`, `status`, schedules and `down`, on the embedded services."""
 
 import json
+import signal
+import subprocess
 
 import psutil
 import pytest
@@ -8,9 +10,11 @@ import pytest
 from catalog import database
 from pmucat.services import background
 from pmucat.services.valkey import Valkey
+from pmucat.simulation import grid, plan
 from tests.catalogs import load, report_views, small_grid
 from tests.in_process import InProcess
 from tests.runner import PATIENCE_S, eventually
+from tests.servers import running
 from workers.jobs import Queue
 
 RUNS = "SELECT * FROM report.job_runs WHERE job = %s AND status = 'succeeded' ORDER BY run_id"
@@ -43,8 +47,8 @@ def test_new_data_is_analysed_unasked_and_once(up):
 def test_status_shows_one_of_each_process_the_backlog_and_the_next_runs(up):
     code, rows = status(up)
     assert code == 0
-    running = [row["name"] for row in rows if row["state"] == "up"]
-    assert running == ["database", "broker", "scheduler", "detect", "learn"]
+    present = [row["name"] for row in rows if row["state"] == "up"]
+    assert present == ["database", "broker", "scheduler", "detect", "learn"]
     assert [row["backlog_blocks"] for row in rows if row["kind"] == "backlog"] == [0]
     assert all(row["next_run"] for row in rows if row["kind"] == "schedule")
 
@@ -81,6 +85,25 @@ def test_after_retention_the_catalog_stays_and_still_learns(up):
     assert len(again["events"]) == len(before["events"])
     assert again["clusters"]
     assert again["atoms"]
+
+
+def test_an_event_in_a_replayed_stream_is_catalogued(up, tmp_path):
+    fault = plan.Disturbance("short_circuit", 50)
+    day = grid.simulate(60, grid.Grid(buses=6, channels=("vp_m", "f")), [fault])
+    day.write(file := tmp_path / "day.parquet")
+    onset = day.recording.grid.time(day.onsets[0])
+    query = "SELECT 1 FROM report.events WHERE abs(extract(epoch FROM onset - %s)) < 0.5"
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with running(up.start("replay", file, "--port", 0, "--speed", 30, **pipes)) as player:
+        listen = "listen", player.stdout.readline().strip(), "--source", "live"
+        with running(up.start(*listen, **pipes)) as listener:
+            eventually(lambda: up.sql(query, [onset]), PATIENCE_S)
+            assert "Played 1,800 frames" in player.communicate(timeout=PATIENCE_S)[1]
+            listener.send_signal(signal.SIGINT)
+            assert "Received 1,800 frames" in listener.communicate(timeout=PATIENCE_S)[1]
+    assert player.returncode == listener.returncode == 0
+    units = up.sql("SELECT DISTINCT unit FROM report.channels WHERE source = 'live'")
+    assert {row["unit"] for row in units} == {"V", "Hz", "status"}
 
 
 def test_services_that_die_are_started_again(up):

@@ -3,7 +3,6 @@ import socket
 from contextlib import closing
 
 from catalog import connection
-from pmucat.simulation import grid, plan
 from tests.naive.c37118 import Device
 from tests.runner import Pmucat, eventually
 
@@ -104,22 +103,3 @@ def test_a_device_that_is_not_there_is_reported(pmucat):
         url = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         message = pmucat.fails("listen", url, "--source", "nobody", "--seconds", 0.5)
     assert f"No data came from {url}: Connection refused" in message
-
-
-def test_with_up_an_event_in_a_replayed_stream_is_catalogued(own_pmucat, background, tmp_path):
-    fault = plan.Disturbance("short_circuit", 50)
-    day = grid.simulate(60, grid.Grid(buses=6, channels=("vp_m", "f")), [fault])
-    day.write(tmp_path / "day.parquet")
-    own_pmucat("up")
-    player = background(own_pmucat, "replay", tmp_path / "day.parquet", "--port", 0, "--speed", 30)
-    listener = background(
-        own_pmucat, "listen", player.stdout.readline().strip(), "--source", "live"
-    )
-
-    onset = day.recording.grid.time(day.onsets[0])
-    query = "SELECT 1 FROM report.events WHERE abs(extract(epoch FROM onset - %s)) < 0.5"
-    eventually(lambda: own_pmucat.sql(query, [onset]), 600)
-    assert "Played 1,800 frames" in ended(player)
-    assert "Received 1,800 frames" in ended(listener, signal.SIGINT)
-    quantities = own_pmucat.sql("SELECT DISTINCT quantity, unit FROM report.channels")
-    assert {row["unit"] for row in quantities} == {"V", "Hz", "status"}
