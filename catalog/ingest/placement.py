@@ -23,12 +23,14 @@ SAME_RATE = 5e-5
 STAMP_ERROR_NS = 1_000_000
 #: Longer names would not fit the catalog's indexes.
 LONGEST_NAME = 250
+#: The no-break space, and the joiners that Persian and Indic words are spelt with.
+_UNSEEN = str.maketrans("", "", "\xa0\u200c\u200d")
 #: Frame numbers times this must stay exact in SQL's and NumPy's integers.
 _LARGEST_DENOMINATOR = 10**12
 
 
 def _checked(name: str, what: str) -> str:
-    if not name.strip() or len(name) > LONGEST_NAME or not name.replace("\xa0", " ").isprintable():
+    if not name.strip() or len(name) > LONGEST_NAME or not name.translate(_UNSEEN).isprintable():
         raise InputError(
             f"{name[:60]!r} cannot name a {what}: use 1 to {LONGEST_NAME} printable characters."
         )

@@ -67,7 +67,7 @@ def read(path: Path, options: "ReadOptions") -> Iterator["Reading"]:
     else:
         from catalog.readers import map_file, remapping
 
-        mapped = map_file.read_map(options.map_file)
+        mapped = map_file.read_map(options.map_file, options.encoding)
         yield from (remapping.remapped(reading, mapped) for reading in readings)
 
 

@@ -22,7 +22,7 @@ def read_frame(data_frame: Any, options: ReadOptions) -> Reading:
             "pandas or Arrow table, or a dict of columns of one length."
         ) from error
     table = typed.of_frame("The data frame", names, frame)
-    return recording.read(table, options, read_map(options.map_file))
+    return recording.read(table, options, read_map(options.map_file, options.encoding))
 
 
 def _as_polars(data_frame: Any) -> tuple[list[str], pl.DataFrame]:

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -101,7 +102,7 @@ class ColumnMap:
         )
 
 
-def read_map(path: Path | None) -> ColumnMap:
+def read_map(path: Path | None, encoding: str | None = None) -> ColumnMap:
     """With no file, a map that corrects nothing."""
     if path is None:
         return ColumnMap()
@@ -109,15 +110,15 @@ def read_map(path: Path | None) -> ColumnMap:
     from catalog.readers.tables.lists import records
 
     entries: dict[str, Entry] = {}
-    for where, cells in records(path, FIELDS):
-        cells = {name: _unguarded(cell) for name, cell in cells.items()}
+    for record in records(path, FIELDS, encoding):
+        where, cells = record.where, {name: _unguarded(c) for name, c in record.cells.items()}
         if not (heading := cells["column"]):
             if any(cells.values()):
                 raise InputError(f"{where} names no column. Give its name, or remove the row.")
             continue
         if heading in entries:
             raise InputError(f"{where} names {heading!r} a second time. Remove one of the rows.")
-        entries[heading] = _entry(where, cells)
+        entries[heading] = _entry(where, cells, decimal_commas=record.separator == ";")
     return ColumnMap(str(path), entries)
 
 
@@ -154,7 +155,7 @@ def _unguarded(cell: str) -> str:
     return cell.removeprefix("'") if cell.lstrip("'").startswith(_FORMULA_STARTS) else cell
 
 
-def _entry(where: str, cells: dict[str, str]) -> Entry:
+def _entry(where: str, cells: dict[str, str], *, decimal_commas: bool) -> Entry:
     def chosen(name: str, choices: Iterable[str]) -> str:
         spellings = {words_of(choice): choice for choice in ("", *choices)}
         if name == "role":
@@ -166,6 +167,11 @@ def _entry(where: str, cells: dict[str, str]) -> Entry:
         return choice
 
     def number(name: str) -> float | None:
+        if not decimal_commas and re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cells[name]):
+            raise InputError(
+                f"{where}: the comma of {cells[name]!r} could mark decimals or thousands. "
+                "Write the number with a point, or without the comma."
+            )
         try:
             if math.isfinite(value := float(cells[name].replace(",", "."))):
                 return value

@@ -73,6 +73,16 @@ def _read_to_a_line_end(file: BinaryIO, amount: int) -> bytes:
     return file.read(amount)
 
 
+def is_utf8(path: Path) -> bool:
+    """By its first block. A file that cannot be opened is left for its reader to refuse."""
+    try:
+        with path.open("rb") as file:
+            codecs.getincrementaldecoder("utf-8")().decode(file.read(_BLOCK_BYTES))
+    except (OSError, UnicodeDecodeError):
+        return False
+    return True
+
+
 def check_readable(name: str, text: str) -> None:
     if UNREADABLE in text:
         raise InputError(

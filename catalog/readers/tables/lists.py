@@ -1,6 +1,7 @@
 """Small tables that people write, and that are read whole: event logs and map files."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
@@ -9,9 +10,18 @@ from catalog.errors import InputError
 from catalog.readers.limits import MOST_LOG_ROWS
 from catalog.readers.naming.terms import words_of
 from catalog.readers.tables.cells import tidied
-from catalog.readers.tables.encoding import check_readable
+from catalog.readers.tables.encoding import check_readable, is_utf8
 from catalog.readers.tables.formats import open_tables
 from catalog.readers.tables.table import Table, Wanted
+
+
+@dataclass(frozen=True)
+class Record:
+    """A row's place for messages, its cells by name, and what parts the cells in its file."""
+
+    where: str
+    cells: Mapping[str, str]
+    separator: str
 
 
 def all_rows(table: Table, columns: Sequence[int]) -> pl.DataFrame | None:
@@ -39,9 +49,12 @@ def texts(table: Table, rows: pl.DataFrame, column: int | None) -> list[str]:
     return found
 
 
-def records(path: Path, fields: Sequence[str]) -> Iterator[tuple[str, dict[str, str]]]:
-    """Each row's place and its cells under these names, of which the first must be there."""
-    for table in open_tables(path, encoding=None):
+def records(path: Path, fields: Sequence[str], encoding: str | None) -> Iterator[Record]:
+    """The rows' cells under these names, of which the first must be there.
+
+    `encoding` is that of the user's recordings, so it serves only a file that is not UTF-8.
+    """
+    for table in open_tables(path, encoding if encoding and not is_utf8(path) else None):
         places = {
             words_of(cell): column for column in table.columns for cell in table.header[column]
         }
@@ -51,7 +64,8 @@ def records(path: Path, fields: Sequence[str]) -> Iterator[tuple[str, dict[str, 
         if rows is not None:
             cells = [texts(table, rows, places.get(name)) for name in fields]
             for row, own in enumerate(zip(*cells, strict=True)):
-                yield table.where(rows, row), dict(zip(fields, own, strict=True))
+                named = dict(zip(fields, own, strict=True))
+                yield Record(table.where(rows, row), named, table.separator)
         return
     raise InputError(
         f"{path} needs a header row with the name {fields[0]}, and any of {', '.join(fields[1:])}."

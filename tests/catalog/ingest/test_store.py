@@ -178,6 +178,13 @@ def test_a_heading_in_another_letter_case_is_the_same_channel(db):
     np.testing.assert_array_equal(loaded(db, 20), values)
 
 
+def test_a_name_may_hold_a_joiner_but_no_control_character(db):
+    store(db, "a\u200cb", reading(range(10), noise(10)))
+    assert [source.name for source in sources.every(db)] == ["a\u200cb"]
+    with pytest.raises(InputError, match="printable"):
+        store(db, "a\x1bb", reading(range(10), noise(10)))
+
+
 def test_the_planner_gathers_no_statistics_of_the_samples(db):
     store(db, "s", reading(range(2000), noise(2000)))
     db.execute(text("ANALYZE raw_windows"))

@@ -73,6 +73,7 @@ def test_a_map_can_make_a_column_the_pmu(tmp_path):
         ("column,quantity\nf,speed\n", "line 2: 'speed' is not a quantity"),
         ("column,unit\nf,kV\n", "line 2: 'kV' is not a unit of frequency. Use one of Hz, mHz"),
         ("column,scale\nf,lots\n", "line 2: the scale 'lots' is not a number"),
+        ('column,scale\nf,"1,200"\n', "line 2: the comma of '1,200' could mark decimals or"),
         ("column,pmu\nf,A\nf,B\n", "line 3 names 'f' a second time"),
         ("column,pmu\nfrequency,A\n", "names no column"),
         ("name,pmu\nf,A\n", "needs a header row"),
@@ -81,6 +82,17 @@ def test_a_map_can_make_a_column_the_pmu(tmp_path):
 def test_a_mistake_in_a_map_is_refused_with_its_place(tmp_path, content, cause):
     path = write(tmp_path, [HEADER, *rows()])
     assert cause in refusal(path, map_file=write(tmp_path, content, "map.csv"))
+
+
+def test_a_comma_between_semicolons_marks_decimals(tmp_path):
+    assert read_map(write(tmp_path, "column;scale\nf;1,732\n")).entries["f"].scale == 1.732
+
+
+@pytest.mark.parametrize("saved_as", ["cp1251", "utf-8"])
+def test_a_map_may_be_in_the_recordings_code_page(tmp_path, saved_as):
+    mapped = write(tmp_path, "column,pmu\nf,Юг\n".encode(saved_as), "map.csv")
+    whole = read_whole(write(tmp_path, [HEADER, *rows()]), map_file=mapped, encoding="cp1251")
+    assert whole.channel("f").pmu == "Юг"
 
 
 def test_a_map_that_is_not_there_is_refused(tmp_path):
