@@ -49,6 +49,22 @@ def locate(signature):
     return [pmus[row] for row in np.argsort(-norms)]
 
 
+def changes_from_the_level(values, is_frequency, noise, given, reach, before, after):
+    """The rows of a response before scaling, from (rows, frames) with NaN where missing."""
+    jumps = np.diff(values[:, given - reach - 1 : given + reach + 1])
+    energy = np.nansum(jumps**2 / (2 * noise[:, None] ** 2) - 1, axis=0)
+    clear = np.flatnonzero(energy > max(8 * np.sqrt(2 * len(values)), 0.02 * energy.max()))
+    onset = given - reach + clear[0] if len(clear) else given
+    lead = values[:, onset - before : onset]
+    level = np.nanmean(lead, axis=1)
+    changes = values[:, onset : onset + after] - level[:, None]
+    whole = [row for row in lead[is_frequency] if np.isfinite(row).all()]
+    slopes = sorted(np.polyfit(np.arange(before), row, 1)[0] for row in whole) or [0]
+    changes[is_frequency] -= slopes[len(slopes) // 2] / 2 * (np.arange(after) + (before + 1) / 2)
+    frames = np.arange(after)
+    return level, [np.interp(frames, frames[np.isfinite(r)], r[np.isfinite(r)]) for r in changes]
+
+
 def traits_of_a_kind(changes):
     """The traits that one kind's (rows, 30) changes have on their own, without the tiny floors."""
     edges = [0, 1, 2, 4, 7, 12, 20, 30]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from workers.methods.dictionary.response import Matrix
@@ -14,7 +15,6 @@ from workers.methods.dictionary.traits import ASPECTS
 #: A new kind of event stands out in a few traits of its course, which all the others would drown.
 #: In cross-validation about one known event in 200 lay beyond them.
 LIMITS = np.array([1.45, 1.55, 1.9])
-_VIEWS = (ASPECTS[:, None] <= np.arange(len(LIMITS))).astype(np.float64)
 #: Added to a trait's standard deviation, by aspect: smaller differences come with any change of
 #: loading. A label with few examples has not shown its variety, so a lone one gets thrice this.
 _LEAST_SPREAD = np.array([0.2, 0.2, 0.3])[ASPECTS]
@@ -36,27 +36,45 @@ class Familiar:
 
     def strangeness(self, traits: Matrix, label: int) -> float:
         """The largest of the distances to the label's examples, each as a share of its limit."""
-        first, last = self.example_labels.searchsorted((label, label + 1))
-        scaled = (traits / self.spreads[label])[self._learned]
-        had = np.isfinite(scaled)
-        scaled, views = np.where(had, scaled, 0)[:, None], _VIEWS[self._learned] * had[:, None]
-        # (a - b)^2 is multiplied out, so that matrix products do all examples at once.
-        values, squares, present = self._scaled[:, first:last]
-        sums = squares @ views - values @ (2 * scaled * views) + present @ (scaled**2 * views)
-        counts = present @ views
-        means = np.divide(sums, counts, out=np.full_like(sums, np.inf), where=counts > 0)
-        return min(float((np.sqrt(np.abs(means.min(axis=0))) / LIMITS).max()), _STRANGEST)
+        first, last = self.example_labels.searchsorted((label, label + 1)).tolist()
+        scaled = (traits / self.spreads[label])[self._learned].astype(np.float32)
+        nearest = np.full(len(LIMITS), np.inf)
+        _nearest(self._scaled[first:last], scaled, self._ends, nearest)
+        return min(float((np.sqrt(nearest) / LIMITS).max()), _STRANGEST)
 
     @cached_property
     def _learned(self) -> NDArray[np.intp]:
-        return np.flatnonzero(np.isfinite(self.examples).any(axis=0))
+        """The traits that some example has, in the order of their aspects."""
+        learned = np.flatnonzero(np.isfinite(self.examples).any(axis=0))
+        return learned[np.argsort(ASPECTS[learned], kind="stable")]
 
     @cached_property
-    def _scaled(self) -> Matrix:
-        """(3, examples, learned traits): the traits in spreads, their squares, and 0 for NaN."""
-        scaled = self.examples.astype(np.float64) / self.spreads[self.example_labels]
-        values = np.nan_to_num(scaled[:, self._learned])
-        return np.ascontiguousarray([values, values**2, np.isfinite(scaled[:, self._learned])])
+    def _ends(self) -> NDArray[np.intp]:
+        """How many of the learned traits each of the limits looks at."""
+        return ASPECTS[self._learned].searchsorted(np.arange(len(LIMITS)), "right")
+
+    @cached_property
+    def _scaled(self) -> NDArray[np.float32]:
+        """(examples, learned traits), in spreads."""
+        scaled = self.examples / self.spreads[self.example_labels]
+        return np.ascontiguousarray(scaled[:, self._learned], np.float32)
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def _nearest(
+    examples: NDArray[np.float32], event: NDArray[np.float32], ends: NDArray[np.intp], least: Matrix
+) -> None:
+    """Lower `least` to the mean square distance of each example, over the first `ends` traits."""
+    for example in examples:
+        total, count, start = np.float32(0), 0, 0
+        for view in range(len(ends)):
+            for trait in range(np.uint64(start), np.uint64(ends[view])):
+                square = (example[trait] - event[trait]) ** 2
+                total += square if square >= 0 else np.float32(0)
+                count += square >= 0
+            start = ends[view]
+            if count and total / count < least[view]:
+                least[view] = total / count
 
 
 def survey(variants: Matrix, labels: NDArray[np.intp]) -> Familiar:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from catalog.findings import Signature
 from catalog.vocabulary import PER_UNIT, Channel, Quantity
+from workers.methods.derived import UNBALANCE_PHASES
+from workers.methods.dictionary import cutting
 
 Matrix = NDArray[np.float64]
 
@@ -25,6 +27,7 @@ class Kind(IntEnum):
     REACTIVE = 4
 
 
+_KIND_EDGES = np.arange(len(Kind) + 1)
 #: A step is a change about as small as a PMU resolves. Steps only put the kinds on like scales.
 #: That of voltage is a share of the channel's own level.
 VOLTAGE_STEP = 1e-4
@@ -39,8 +42,6 @@ STEPS = {
     Quantity.REACTIVE_POWER: (Kind.REACTIVE, 1e3),
 }
 _PER_UNIT_STEP = 1e-3
-#: These are near zero in a healthy grid, so a share of their level means nothing.
-_RESIDUAL_PHASES = ("N", "negative", "zero")
 #: A voltage less than this many times its noise is that of a dead terminal.
 _LIVE = 30.0
 #: The level is the mean over this span before the onset: short, since the ambient drifts.
@@ -74,7 +75,12 @@ class Response:
     held_s: float = 0.0
 
     def rows(self, kind: Kind) -> slice:
-        return slice(*self.kinds.searchsorted((kind, kind + 1)))
+        return slice(self._edges[kind], self._edges[kind + 1])
+
+    @cached_property
+    def _edges(self) -> list[int]:
+        edges: list[int] = self.kinds.searchsorted(_KIND_EDGES).tolist()
+        return edges
 
     def take(self, rows: NDArray[np.bool_]) -> Self:
         return replace(
@@ -93,7 +99,9 @@ class _Layout:
     rows: NDArray[np.intp]
     kinds: NDArray[np.intp]
     steps: Matrix
-    angles: NDArray[np.bool_]
+    angles: NDArray[np.intp]
+    voltage: NDArray[np.bool_]
+    frequency: NDArray[np.bool_]
     pmus: NDArray[np.intp]
     names: tuple[str, ...]
 
@@ -113,26 +121,19 @@ def cut(
     after = len(averaging)
     span = signals.between(signature.onset - reach - before - 1, signature.onset + reach + after)
     values, noise = _read(span.values, signature.noise, layout, signals.rate)
-    late = reach
-    if align:
-        late = _first_jump(values[:, before - 1 : before + 2 * reach + 1], noise, reach)
-    level = _mean(values[:, late : late + before])
-    changes = values[:, late + before : late + before + after] - level[:, None]
-    frequency = layout.kinds == Kind.FREQUENCY
-    changes[frequency] -= _drift(values[frequency, late : late + before], after)
-    voltage = layout.kinds == Kind.VOLTAGE
-    present = np.isfinite(changes).sum(axis=1)
-    usable = (present >= _LEAST_PRESENT * after) & (~voltage | (level > _LIVE * noise))
-    for row in np.flatnonzero(usable & (present < after)):
-        _bridge(changes[row])
-    steps = (layout.steps * np.where(voltage, level, 1.0))[usable]
-    return Response(
-        (changes[usable] / steps[:, None]) @ averaging,
-        layout.kinds[usable],
-        layout.pmus[usable],
-        noise[usable] / steps * math.sqrt(min(1.0, rate / signals.rate)),
-        layout.names,
-    )
+    given = 1 + before + reach
+    onset = _first_jump(values, noise, given, reach) if align else given
+    level, changes = _changes(values, layout, onset, before, after)
+    steps = layout.steps * np.where(layout.voltage, level, 1.0)
+    live = ~layout.voltage | (level > _LIVE * noise)
+    kinds, pmus = layout.kinds, layout.pmus
+    if not (live.all() and np.isfinite(changes).all()):
+        usable = live & (np.isfinite(changes).sum(axis=1) >= _LEAST_PRESENT * after)
+        changes, steps, noise = _bridged(changes[usable]), steps[usable], noise[usable]
+        kinds, pmus = kinds[usable], pmus[usable]
+    changes /= steps[:, None]
+    noise *= math.sqrt(min(1.0, rate / signals.rate)) / steps
+    return Response(changes @ averaging, kinds, pmus, noise, layout.names)
 
 
 @lru_cache(maxsize=32)
@@ -142,7 +143,7 @@ def _layout(channels: tuple[Channel, ...], all_angles: bool) -> _Layout:
         row
         for row, channel in enumerate(channels)
         if channel.quantity in STEPS
-        and channel.phase not in _RESIDUAL_PHASES
+        and channel.phase not in UNBALANCE_PHASES
         and (
             all_angles
             or channel.quantity != Quantity.VOLTAGE_ANGLE
@@ -152,11 +153,14 @@ def _layout(channels: tuple[Channel, ...], all_angles: bool) -> _Layout:
     rows.sort(key=lambda row: STEPS[channels[row].quantity][0])
     used = [channels[row] for row in rows]
     names, pmus = np.unique([c.pmu for c in used], return_inverse=True)
+    kinds = np.array([STEPS[c.quantity][0] for c in used], np.intp)
     return _Layout(
         np.array(rows, np.intp),
-        np.array([STEPS[c.quantity][0] for c in used], np.intp),
+        kinds,
         np.array([_step(c) for c in used]),
-        np.array([c.quantity == Quantity.VOLTAGE_ANGLE for c in used], np.bool_),
+        np.flatnonzero([c.quantity == Quantity.VOLTAGE_ANGLE for c in used]),
+        kinds == Kind.VOLTAGE,
+        kinds == Kind.FREQUENCY,
         pmus,
         tuple(names.tolist()),
     )
@@ -170,48 +174,44 @@ def _step(channel: Channel) -> float:
 def _read(
     span: NDArray[np.float32], span_noise: NDArray[np.float32], layout: _Layout, rate: float
 ) -> tuple[Matrix, Matrix]:
-    """The used rows without their first frame, and their noise, with angles turned into hertz."""
-    values = span[layout.rows].astype(np.float64)
+    """The used rows and their noise. Angles become hertz, but for their first frame."""
+    values = span[layout.rows].astype(np.float64, order="C")
     noise = span_noise[layout.rows].astype(np.float64)
-    if layout.angles.any():
+    if len(layout.angles):
         values[layout.angles, 1:] = np.diff(values[layout.angles]) * rate / 360
         noise[layout.angles] *= np.sqrt(2) * rate / 360
-    return values[:, 1:], noise
+    return values, noise
 
 
-def _first_jump(values: Matrix, noise: Matrix, given: int) -> int:
-    """Which change between frames starts the event: the `given` one, unless a jump is clear."""
-    # Noise alone gives each row's squared jump a mean of 1 here, which is taken off.
-    jumps = (values[:, 1:] - values[:, :-1]) ** 2 / (2 * noise**2)[:, None] - 1
-    energy = np.where(np.isnan(jumps), 0, jumps).sum(axis=0)
-    least = max(_CLEAR_JUMP * math.sqrt(2 * len(values)), _FIRST_JUMP * energy.max())
-    clear = np.flatnonzero(energy > least)
-    return int(clear[0]) if len(clear) else given
+def _first_jump(values: Matrix, noise: Matrix, given: int, reach: int) -> int:
+    """The event's first frame: the `given` one, unless a jump within `reach` of it is clear."""
+    energies = np.zeros(2 * reach + 1)
+    cutting.jump_energies(values, noise, given - reach - 1, energies)
+    listed = energies.tolist()
+    least = max(_CLEAR_JUMP * math.sqrt(2 * len(values)), _FIRST_JUMP * max(listed))
+    return next((given - reach + at for at, energy in enumerate(listed) if energy > least), given)
 
 
-def _drift(before: Matrix, frames: int) -> Matrix:
-    """How far the rows' common trend carries them from their level, in each of the next frames."""
-    whole = before[np.isfinite(before).all(axis=1)]
-    length = before.shape[1]
-    if length < 2 or not len(whole):
-        return np.zeros(frames)
-    times = np.arange(length + frames) - (length - 1) / 2
-    slopes = np.sort(whole @ times[:length]) / (times[:length] @ times[:length])
-    return np.asarray(_DRIFT_LASTING * slopes[len(slopes) // 2] * times[length:])
+def _changes(
+    values: Matrix, layout: _Layout, onset: int, before: int, after: int
+) -> tuple[Matrix, Matrix]:
+    """Each row's level before the onset, and its moves from that without the common drift."""
+    level, slopes = np.empty((2, len(values)))
+    found = np.empty((len(values), after))
+    cutting.trends(values, onset - before, onset, level, slopes)
+    known = sorted(filter(math.isfinite, slopes[layout.frequency].tolist()))
+    drift = _DRIFT_LASTING * known[len(known) // 2] if known else 0.0
+    cutting.changes(values, onset, level, layout.frequency * drift, (before + 1) / 2, found)
+    return level, found
 
 
-def _mean(values: Matrix) -> Matrix:
-    """Each row's mean without its NaN; NaN for a row that holds nothing else."""
-    present = np.isfinite(values)
-    if present.all():
-        return np.asarray(values.sum(axis=1) / values.shape[1])
-    count = present.sum(axis=1)
-    return np.asarray(values.sum(axis=1, where=present) / np.where(count, count, np.nan))
-
-
-def _bridge(row: Matrix) -> None:
-    known = np.isfinite(row)
-    row[~known] = np.interp(np.flatnonzero(~known), np.flatnonzero(known), row[known])
+def _bridged(changes: Matrix) -> Matrix:
+    """With a line drawn across each gap, in place."""
+    known = np.isfinite(changes)
+    for row in np.flatnonzero(~known.all(axis=1)):
+        gaps, held = np.flatnonzero(~known[row]), np.flatnonzero(known[row])
+        changes[row, gaps] = np.interp(gaps, held, changes[row, held])
+    return changes
 
 
 @lru_cache(maxsize=32)

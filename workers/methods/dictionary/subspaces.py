@@ -32,13 +32,13 @@ class Subspaces:
     """Many bases in one matrix, so that one product gives the angle to them all."""
 
     def __init__(self, bases: Sequence[NDArray[np.float64]]) -> None:
-        self._vectors = np.concatenate(bases)
+        self._vectors = np.ascontiguousarray(np.concatenate(bases).T)
         self._ranks = np.array([len(basis) for basis in bases])
         self._starts = np.cumsum(self._ranks) - self._ranks
 
     def angles(self, basis: NDArray[np.float64]) -> NDArray[np.float64]:
         """The angle (7) from a (rank, frames) basis to each subspace, in degrees."""
-        products = self._vectors @ basis.T
-        overlap = np.add.reduceat(np.einsum("ij,ij->i", products, products), self._starts)
+        products = basis @ self._vectors
+        overlap = np.add.reduceat(np.square(products, out=products).sum(axis=0), self._starts)
         cosines = np.sqrt(np.minimum(overlap / np.minimum(self._ranks, len(basis)), 1.0))
         return np.asarray(np.degrees(np.arccos(cosines)))

@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from catalog.findings import Signature
 from catalog.vocabulary import Quantity
+from tests.identified import simulated
 from tests.made_up import recording
+from tests.naive import dictionary as naive
 from workers.methods.dictionary import clearing
 from workers.methods.dictionary.response import FREQUENCY_STEP_HZ, VOLTAGE_STEP, Kind, cut
 
@@ -57,6 +61,29 @@ def test_a_short_gap_is_bridged_and_a_row_that_is_mostly_missing_is_left_out():
     response = cut(made_up(rows), 30, 30)
     assert len(response.changes) == 2
     np.testing.assert_allclose(response.changes[0], response.changes[1])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_compiled_cut_is_the_obvious_one_also_with_gaps_and_a_wrong_onset(seed):
+    rng, signature = np.random.default_rng(seed), simulated()[seed].signature
+    signals = signature.signals
+    rows = signals.rows(Quantity.VOLTAGE_MAGNITUDE) + signals.rows(Quantity.FREQUENCY)
+    signals, noise = signals.take(rows), signature.noise[rows]
+    signals.values[rng.random(signals.values.shape) < 0.04 * (seed % 3)] = np.nan
+    signature = replace(signature, signals=signals, noise=noise)
+    signature = replace(signature, onset=signature.onset + int(rng.integers(-3, 4)))
+    is_frequency = np.arange(len(rows)) >= len(rows) / 2
+    level, expected = naive.changes_from_the_level(
+        signals.values.astype(float),
+        is_frequency,
+        noise,
+        signature.onset - signals.start,
+        6,
+        15,
+        30,
+    )
+    steps = np.where(is_frequency, FREQUENCY_STEP_HZ, VOLTAGE_STEP * level)
+    np.testing.assert_allclose(cut(signature, 30, 30).changes, expected / steps[:, None], atol=1e-6)
 
 
 def test_a_dead_terminal_is_left_out():
