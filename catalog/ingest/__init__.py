@@ -1,6 +1,8 @@
 """Takes a reading into the catalog: whole or not at all, and the same one twice changes nothing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import chain
@@ -12,7 +14,7 @@ from catalog.errors import InputError
 from catalog.ingest import placement
 from catalog.ingest.assembly import Assembly
 from catalog.ingest.merging import Merger
-from catalog.readers.reading import Reading
+from catalog.readers.reading import Batch, Reading
 from catalog.vocabulary import Channel
 
 
@@ -39,6 +41,27 @@ def store(
 ) -> Stored:
     """Store the samples and record what must be analysed. The caller commits or rolls back."""
     batches = (batch for batch in reading.batches if len(batch.times_ns) and batch.channels)
+    with closing(_read_ahead(batches)) as ahead:
+        return _store(db, source_name, reading, ahead, replace, progress)
+
+
+def _read_ahead(batches: Iterator[Batch]) -> Generator[Batch, None, None]:
+    """Decode each batch while the server takes the one before, which is most of the wait."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = reader.submit(next, batches, None)
+            yield batch
+
+
+def _store(
+    db: Session,
+    source_name: str,
+    reading: Reading,
+    batches: Iterator[Batch],
+    replace: bool,
+    progress: Callable[[float], None] | None,
+) -> Stored:
     first = next(batches, None)
     if first is None:
         raise InputError(f"{reading.name} holds no samples.")

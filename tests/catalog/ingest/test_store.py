@@ -1,6 +1,8 @@
+import threading
 from dataclasses import replace
 from datetime import UTC, datetime
 from fractions import Fraction
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -141,6 +143,20 @@ def test_other_values_are_refused_whole_unless_replaced(db):
 def test_two_values_for_one_frame_in_a_file_are_refused(db):
     with pytest.raises(InputError, match="two values"):
         store(db, "s", reading([0, 1, 1, 2], noise(4)))
+
+
+def test_a_refusal_by_the_reader_or_the_catalog_ends_the_reading(db):
+    sound, threads = reading(range(3000), noise(3000)), set(threading.enumerate())
+
+    def cut_short():
+        yield from sound.batches
+        raise InputError("cut short")
+
+    with pytest.raises(InputError, match="cut short"):
+        store(db, "s", replace(sound, batches=cut_short()))
+    with pytest.raises(InputError, match="one rate"):
+        store(db, "s", replace(sound, rate=Fraction(60), batches=cycle(sound.batches)))
+    assert set(threading.enumerate()) <= threads
 
 
 def test_another_rate_is_refused_with_the_cure(db):
