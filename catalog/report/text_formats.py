@@ -4,10 +4,9 @@ import csv
 import json
 import math
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
-from itertools import islice
+from itertools import chain, islice
 from types import NoneType
 from typing import Any, TextIO
 
@@ -15,7 +14,6 @@ from typing import Any, TextIO
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 #: CSV is converted a column at a time, for this many rows.
 _CSV_ROWS = 1000
-_strict_json = json.JSONEncoder(ensure_ascii=False, allow_nan=False, check_circular=False).encode
 
 
 def plain(value: Any) -> Any:
@@ -82,8 +80,12 @@ def _cells(column: Sequence[Any], verbatim: bool) -> Sequence[Any]:
     if kinds == {datetime} and {value.tzinfo for value in column if value} == {UTC}:
         return [value and value.isoformat() for value in column]
     if kinds == {list}:
-        with suppress(TypeError, ValueError):  # an array of times, or one that holds a NaN
-            return [value if value is None else _strict_json(value) for value in column]
+        items = list(chain.from_iterable(filter(None, column)))
+        if set(map(type, items)) == {str}:
+            quoted = {item: json.dumps(item, ensure_ascii=False) for item in set(items)}.__getitem__
+            return [v if v is None else f"[{', '.join(map(quoted, v))}]" for v in column]
+        if set(map(type, items)) <= {float} and all(map(math.isfinite, items)):
+            return [v if v is None else repr(v) for v in column]  # which is also their JSON
     return [_cell(value, verbatim) for value in column]
 
 

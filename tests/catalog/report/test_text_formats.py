@@ -18,8 +18,8 @@ COLUMNS = {
     "truth": [True, False],
     "utc": [NOON, NOON + timedelta(microseconds=5)],
     "zoned": [NOON, NOON.astimezone(timezone(timedelta(hours=2)))],
-    "names": [[], ["=a", "é", None]],
-    "scores": [[0.5, 1], [math.nan]],
+    "names": [[], ["=a", "é", '"\\'], ["b"], [None]],
+    "scores": [[0.5, 1e22], [], [1], [math.nan]],
     "times": [[NOON], [[1], [2]]],
     "mixed": [1, True, 1.0, "-1", Decimal("2.50"), timedelta(seconds=90), {"a": [math.inf]}],
 }
