@@ -3,8 +3,7 @@
 import csv
 import io
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -15,15 +14,11 @@ import polars as pl
 
 from catalog.errors import InputError
 from catalog.readers.limits import LONGEST_LINE_BYTES
-from catalog.readers.tables import header
+from catalog.readers.tables import header, separators
 from catalog.readers.tables.cells import Content, kind_of
 from catalog.readers.tables.encoding import Block, blocks, check_readable
 from catalog.readers.tables.table import LINE, SAMPLE_ROWS, Piece, Table, Wanted, check_width
 
-#: The separator of a table with one column.
-_NONE = "\x1f"
-#: In order of preference. A space stands for any run of blanks.
-_SEPARATORS = ("\t", ";", "|", ",", " ", _NONE)
 #: This many rows with one number of decimals show that the file is written in a fixed format.
 _FIXED_FORMAT_ROWS = 20
 
@@ -31,7 +26,7 @@ _FIXED_FORMAT_ROWS = 20
 def open_table(path: Path, encoding: str | None) -> Table:
     notes: list[str] = []
     lines = _first_lines(path, encoding, notes)
-    separator = _separator(lines)
+    separator = separators.find(lines)
     check_width(
         str(path), max((line.count(separator.strip() or "\t") for line in lines), default=0)
     )
@@ -56,31 +51,6 @@ def _first_lines(path: Path, encoding: str | None, notes: list[str]) -> list[str
         if len(lines) > 4 * header.MOST_HEADER_ROWS:
             break
     return [line.decode() for line in lines[:SAMPLE_ROWS]]
-
-
-def _separator(lines: Sequence[str]) -> str:
-    """The one that cuts the most lines into equally many cells, and those into values."""
-    if lines and (declared := re.fullmatch(r'(?i)"?sep=([\t;|,])"?[\t;|,]*', lines[0])):
-        return declared[1]
-    unquoted = re.sub(r'"[^"]{0,2000}"', lambda cell: _masked(cell[0]), "\n".join(lines))
-    filled = [line for line in unquoted.split("\n") if line.strip(" \t;|,")]
-    return max(_SEPARATORS, key=partial(_fitness, filled)) if filled else ","
-
-
-def _fitness(lines: Sequence[str], separator: str) -> float:
-    cut = [row.split(separator.strip(" ") or None) for row in lines]
-    width = Counter(map(len, cut[len(cut) // 2 :])).most_common(1)[0][0]
-    if width == 1 and separator != _NONE:
-        return 0
-    alike = [row for row in cut if len(row) == width]
-    cells = [cell for row in alike[-5:] for cell in row[:20]]
-    values = sum(kind_of(cell) is not Content.TEXT for cell in cells) / len(cells)
-    # Any text can be cut at its blanks, or not at all: those count only where values result.
-    return len(alike) * ((2 * values) if separator in (" ", _NONE) else (1 + values))
-
-
-def _masked(quoted: str) -> str:
-    return "x" if kind_of(quoted.strip('"')) is Content.TEXT else "0"
 
 
 def _split(
