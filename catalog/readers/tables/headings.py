@@ -1,11 +1,11 @@
 """One heading from several cells: a column's header rows, or the tags of a long table's row."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from itertools import combinations
 
+from catalog.readers.limits import MOST_COLUMNS
 from catalog.readers.naming import Heading
 from catalog.readers.naming.headings import UNTOLD, split
 from catalog.readers.naming.terms import Subject, term_of
@@ -21,7 +21,7 @@ class Cells:
     unit: str = ""
     pmu: str = ""
 
-    @cached_property
+    @property
     def heading(self) -> Heading:
         return _heading(self.names, self.unit, self.pmu)
 
@@ -52,9 +52,10 @@ def _told_apart(columns: list[Cells]) -> list[Cells]:
     ]
 
 
-def _heading(cells: Sequence[str], unit: str, pmu: str) -> Heading:
+@lru_cache(maxsize=MOST_COLUMNS)
+def _heading(names: tuple[str, ...], unit: str, pmu: str) -> Heading:
     """The longest run of cells that names no PMU is the term; a cell beside it is the PMU."""
-    cells = list(dict.fromkeys(filter(None, cells)))
+    cells = list(dict.fromkeys(filter(None, names)))
     if len(cells) < 2:
         return Heading("".join(cells), unit, pmu)
     runs = sorted(

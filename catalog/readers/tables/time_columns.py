@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from catalog.errors import InputError
 from catalog.readers.naming import understand
-from catalog.readers.naming.terms import words_of
+from catalog.readers.naming.headings import UNTOLD, split
+from catalog.readers.naming.terms import Subject, words_of
 from catalog.readers.tables.cells import Content
 from catalog.readers.tables.table import Table
 from catalog.readers.times import text
@@ -114,7 +115,7 @@ def _is_pmus_name(table: Table, column: int) -> bool:
         or _names_time(words_of(below[-1]))
     ):
         return False
-    return any(understand(cell).kind in ("signal", "status") for cell in below)
+    return any(split(cell).term.subject not in (*UNTOLD, Subject.COUNTER) for cell in below)
 
 
 def _names_time(words: str) -> bool:
