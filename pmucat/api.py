@@ -23,7 +23,7 @@ from catalog.recording import to_datetime
 from catalog.report import arrow, query, views, waveforms
 from catalog.report.selection import Selection
 from catalog.vocabulary import Quantity
-from pmucat import loading, services, waiting
+from pmucat import loading, services, terminal, waiting
 from pmucat.commands.read_flags import ReadFlags, decimal_mark, frame_rate
 from workers import curation
 from workers.jobs.interface import Outcome
@@ -155,8 +155,9 @@ class Catalog:
     ) -> curation.Imported:
         """Label events from an operator's log."""
         logged = event_log.read_log(Path(path), timezone=timezone)
+        name = terminal.printable(Path(path).name)
         with self._chosen(), services.session() as db:
-            return curation.import_log(db, sources.named(db, source), logged, Path(path).name)
+            return curation.import_log(db, sources.named(db, source), logged, name)
 
 
 def _frame(answer: query.Answer) -> pl.DataFrame:

@@ -1,9 +1,11 @@
 """The `pmucat` command: gathers the commands, and turns a user's mistake into one message."""
 
+import errno
 import gc
 import os
 import sys
 from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
@@ -27,7 +29,6 @@ from pmucat.commands import (
 )
 
 app = typer.Typer(
-    help="An event catalog for synchrophasor measurements.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -52,12 +53,35 @@ app.add_typer(schedule.app, name="schedule")
 app.add_typer(run.app, name="run")
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"pmucat {version('pmu-catalog')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """An event catalog for synchrophasor measurements. Try `pmucat demo`."""
+
+
 def execute(arguments: Sequence[str]) -> int:
     """Run one command, and return its exit code."""
     try:
         app(list(arguments), prog_name="pmucat")
     except PmucatError as error:
         terminal.say(f"pmucat: {error}")
+        return 1
+    except UnicodeEncodeError as error:
+        terminal.say(
+            f"pmucat: {error.object[error.start : error.end]!a} is not valid in {error.encoding}. "
+            "Write the arguments in UTF-8, and set the terminal to it."
+        )
         return 1
     except SystemExit as ended:  # Typer ends every command so
         return int(ended.code or 0)
@@ -66,10 +90,16 @@ def execute(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     try:
-        sys.exit(execute(sys.argv[1:]))
-    except BrokenPipeError:
-        # The reader, such as `head`, has seen enough. Python's last flush must not complain.
+        code = execute(sys.argv[1:])
+        sys.stdout.flush()
+        sys.exit(code)
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.ENOSPC, errno.EDQUOT):
+            raise
+        # Python's last flush must not complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if error.errno != errno.EPIPE:  # else the reader, such as `head`, has seen enough
+            sys.exit(f"pmucat: {error.strerror}. Free some space, and run the command again.")
     finally:
         # Collecting the libraries' objects on the way out would take a sixth of a command's time.
         gc.freeze()

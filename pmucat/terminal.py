@@ -12,11 +12,11 @@ from catalog.report import text_formats
 
 #: Without a terminal, progress is a line of its own this often.
 _LOG_EVERY_S = 10.0
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def printable(text: str) -> str:
-    """Users' text without the control characters that would drive a terminal."""
+    """Users' text without control characters, nor the bytes of a name that are not UTF-8."""
     return _CONTROL.sub("\ufffd", text)
 
 

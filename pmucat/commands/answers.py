@@ -57,7 +57,7 @@ def views(
     view: Annotated[str | None, typer.Argument(metavar="[VIEW]")] = None,
     output: OutputFormat = Format.TABLE,
 ) -> None:
-    """List the views that there are to ask, or one view's columns with their units."""
+    """List the views, or one view's columns with their units."""
     from catalog.report.views import columns
     from pmucat.services import database_url
 
@@ -103,7 +103,7 @@ def show(
     ] = False,
     output: OutputFormat = Format.TABLE,
 ) -> None:
-    """Show one event: its detections, measures, identification and labels."""
+    """Show one event. Prints its detections, measures, identification and labels."""
     from catalog.report import browse
     from pmucat.services import session
 
@@ -150,7 +150,7 @@ def feed(
     source: AnySource = None,
     output: OutputFormat = Format.TABLE,
 ) -> None:
-    """List the events that are new, changed or deleted since a cursor."""
+    """List events added, changed or deleted since a cursor."""
     shown = "cursor, deleted, event_id, source, onset, label" if output is Format.TABLE else "*"
     query = f"""SELECT {shown} FROM report.feed
         WHERE cursor > %(after)s AND source = coalesce(%(source)s, source) ORDER BY cursor"""

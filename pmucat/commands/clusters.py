@@ -27,7 +27,7 @@ def list_clusters(
     from pmucat import services
 
     with services.session() as db:
-        rows = clusters.listing(db, sources.named(db, source) if source else None)
+        rows = clusters.listing(db, None if source is None else sources.named(db, source))
     terminal.print_rows(output_format, clusters.LISTED, rows)
     if not rows:
         terminal.say("There are no clusters yet. `pmucat analyze` finds events and clusters them.")

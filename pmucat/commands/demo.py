@@ -14,7 +14,7 @@ def demo(
     ] = False,
     remove: Annotated[bool, typer.Option("--remove", help="Delete the demo's sources.")] = False,
 ) -> None:
-    """Load two simulated recordings as sources demo-*, and catalog their events."""
+    """Catalog the events of two simulated recordings. They become the sources demo-*."""
     from pmucat import demonstration
 
     if remove:

@@ -60,9 +60,10 @@ def import_log(
     from workers import curation
 
     logged = read_log(file, timezone=timezone, start=start, day_first=day_first, encoding=encoding)
+    name = terminal.printable(file.name)
     tolerance_s = curation.TOLERANCE_S if tolerance is None else tolerance
     with services.session() as db:
-        done = curation.import_log(db, sources.named(db, source), logged, file.name, tolerance_s)
+        done = curation.import_log(db, sources.named(db, source), logged, name, tolerance_s)
     unmatched = len(done.unmatched)
     print(f"{done.rows} rows ({done.new} new): {done.matched} matched, {unmatched} unmatched.")
     if done.unmatched:

@@ -1,5 +1,6 @@
 """Commands that write files, and the one that serves the web page."""
 
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
@@ -35,7 +36,10 @@ def export(
     ] = False,
     verbatim: Verbatim = False,
 ) -> None:
-    """Write a view as .csv, .parquet, .jsonl, .json or .xlsx; a waveform also as COMTRADE."""
+    """Write a view to a file. It may end in .csv, .parquet, .jsonl, .json or .xlsx.
+
+    A waveform may also be COMTRADE: .cfg or .cff.
+    """
     from catalog.report import export, query, views
     from catalog.report.selection import Selection
     from pmucat import services
@@ -73,7 +77,7 @@ def report(
         str | None, typer.Option(metavar="SPAN", help="Such as 7d, back from --to or from now.")
     ] = None,
 ) -> None:
-    """Write one self-contained HTML file about a period; about everything, if none is given."""
+    """Write one HTML file about a period. If none is given, it covers everything."""
     from catalog.report.selection import Selection
     from pmucat.services import session
     from workers.reporting import document
@@ -82,7 +86,8 @@ def report(
         if since:
             raise InputError("--from and --period both say where the report starts. Give one.")
         until = until or datetime.now(UTC)
-        since = until - parse_span(period)
+        with suppress(OverflowError):  # before the year 1, which is as good as no start
+            since = until - parse_span(period)
     if since and until and since >= until:
         raise InputError("--from is not before --to. Check the two times.")
     with session() as db, terminal.progress() as show:
@@ -111,7 +116,7 @@ def serve(
         ),
     ] = "",
 ) -> None:
-    """Serve the page for reviewing events, and its JSON API, until Ctrl-C."""
+    """Serve the page for reviewing events, until Ctrl-C. It has a JSON API too."""
     from pmucat.web import server
 
     server.serve(host, port, token or None, allowed_hosts.replace(",", " ").split())

@@ -3,7 +3,7 @@
 import inspect
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -75,7 +75,7 @@ class ReadFlags:
     def options(self, default_pmu: str) -> "ReadOptions":
         from catalog.readers.reading import ReadOptions
 
-        return ReadOptions(**vars(self) | {"pmu": self.pmu or default_pmu})
+        return ReadOptions(**vars(replace(self, pmu=self.pmu or default_pmu)))
 
 
 def with_read_flags(command: Callable[..., None]) -> Callable[..., None]:

@@ -14,7 +14,7 @@ app = typer.Typer()
 
 @app.command()
 def up() -> None:
-    """Start the database, broker, workers and scheduler in the background."""
+    """Keep the catalog running in the background. Starts the servers, workers and scheduler."""
     from pmucat.services import lifecycle
 
     lifecycle.up()

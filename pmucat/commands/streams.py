@@ -60,7 +60,7 @@ def replay(
         bool, typer.Option("--now", help="Stamp the frames from the present; else as recorded.")
     ] = False,
 ) -> None:
-    """Serve a recording as a PMU on this machine, to try `listen` with. Prints its address."""
+    """Serve a recording as a PMU, to try `listen` with. Prints its address on this machine."""
     from pmucat.live import replaying
 
     if not speed > 0:

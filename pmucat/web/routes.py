@@ -8,6 +8,7 @@ from fastapi import APIRouter, Depends, Path, Query
 from sqlalchemy.orm import Session
 
 from catalog.errors import InputError
+from catalog.models.base import LARGEST_ID
 from catalog.report import browse
 from catalog.report.selection import Selection
 from pmucat import services
@@ -17,7 +18,6 @@ from workers.reporting import views
 
 api = APIRouter(prefix="/api")
 
-_LARGEST_ID = 2**63 - 1
 _NO_NUL = r"^[^\x00]*$"
 
 
@@ -27,9 +27,9 @@ def _session() -> Iterator[Session]:
 
 
 Text = Annotated[str | None, Query(pattern=_NO_NUL)]
-Id = Annotated[int, Path(ge=0, le=_LARGEST_ID)]
+Id = Annotated[int, Path(ge=0, le=LARGEST_ID)]
 Limit = Annotated[int, Query(ge=1, le=1000)]
-Offset = Annotated[int, Query(ge=0, le=_LARGEST_ID)]
+Offset = Annotated[int, Query(ge=0, le=LARGEST_ID)]
 # The commit must come before the reply, or a client could read what it has just replaced.
 Db = Annotated[Session, Depends(_session, scope="function")]
 
@@ -41,7 +41,7 @@ def _selection(
         datetime | None, Query(alias="from", description="UTC without a zone.")
     ] = None,
     until: Annotated[datetime | None, Query(alias="to", description="Not included.")] = None,
-    cluster: Annotated[int | None, Query(ge=0, le=_LARGEST_ID)] = None,
+    cluster: Annotated[int | None, Query(ge=0, le=LARGEST_ID)] = None,
     pmu: Annotated[str | None, Query(pattern=_NO_NUL, description="The likeliest place.")] = None,
     unlabelled: bool = False,
 ) -> Selection:

@@ -94,6 +94,11 @@ def test_the_report_is_one_file_in_which_a_label_is_text(pmucat, event, tmp_path
     assert page.count("data:image/svg") > 5
 
 
+def test_a_period_may_reach_back_before_the_calendar(pmucat, tmp_path):
+    options = "--to", "0100-01-01", "--period", "200y", "--output", tmp_path / "report.html"
+    assert "with 0 events" in pmucat("report", *options).stderr
+
+
 def test_a_worker_writes_a_report_for_each_source(pmucat, demo, tmp_path):
     import pmucat as package
 

@@ -61,3 +61,4 @@ def test_mistakes_get_one_message(pmucat):
     assert "either" in pmucat.fails("label", "event", 1)
     assert "no event" in pmucat.fails("similar", 10**20)
     assert "no source" in pmucat.fails("clusters", "--source", "nowhere")
+    assert "no source" in pmucat.fails("clusters", "--source", "")
