@@ -73,7 +73,7 @@ def _matrix_profile() -> list[object]:
     return _row(work, "warm `stumpy.stump`", ours, theirs, 4)
 
 
-def _gan_scoring() -> list[object]:
+def _gan_scoring() -> list[list[object]]:
     import torch
 
     from tests.naive.published_detectors import discriminate
@@ -84,12 +84,22 @@ def _gan_scoring() -> list[object]:
     signals = analysis.prepare(feeder.simulate(16.2, events=()).recording).signals
     features = [windows.cut(signals, row).values for row in windows.feature_rows(signals)]
     scored = [(scoring.fit_scorer(networks.Discriminator(), each), each) for each in features]
-    ours = seconds(lambda: [scorer.scores(each) for scorer, each in scored])
+    default = seconds(lambda: [scorer.distances(each) for scorer, each in scored])
+    published = seconds(lambda: [scorer.outputs(each) for scorer, each in scored])
     theirs = seconds(
         lambda: [discriminate(scorer.discriminator, one) for scorer, each in scored for one in each]
     )
-    work = "GAN scoring, nine features, 16 s at 120 fps"
-    return _row(work, "torch, a window at a time", ours, theirs, 10)
+    baseline = "torch, a window at a time"
+    return [
+        _row(
+            "GAN scoring, nine features, 16 s at 120 fps: the output",
+            baseline,
+            published,
+            theirs,
+            10,
+        ),
+        _row("The default score, which needs one LSTM of three", "the same", default, theirs, 10),
+    ]
 
 
 def _partial_joins() -> Table:
@@ -125,7 +135,7 @@ def detector_speed() -> Iterator[Table]:
             "Graph, matrix profile and GAN beside their baselines",
             "Simulated data, one thread on both sides, after compilation.",
             ["Work", "Seconds", "Baseline", "Its seconds", "Ratio", "Target"],
-            [_graph_fit(), _graph_scoring(), _matrix_profile(), _gan_scoring()],
+            [_graph_fit(), _graph_scoring(), _matrix_profile(), *_gan_scoring()],
         )
         yield _partial_joins()
 

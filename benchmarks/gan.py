@@ -60,7 +60,7 @@ def gan() -> Iterator[Table]:
         "networks in both rows. The paper's MCC of 0.955 is on data that is not public.",
         ["Score", "Events found", "Precision", "Recall", "F1", "Target"],
         [
-            ["The discriminator's hidden state, calibrated", *_accuracy(model, day)],
+            ["The state of the discriminator's first LSTM, calibrated", *_accuracy(model, day)],
             ["Its output at three sigma, as published", *_accuracy(published, day)[:-1], None],
         ],
     )

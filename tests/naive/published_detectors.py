@@ -69,13 +69,13 @@ def self_distance_matrix(series, window):
 
 
 def discriminate(discriminator, window):
-    """One window through every layer in turn: the last LSTM's states, and the output."""
+    """One window through every layer in turn: each LSTM's states, and the output."""
     import torch
     from torch.nn.functional import leaky_relu
 
     with torch.inference_mode():
-        states = discriminator.first(torch.from_numpy(window)[:, None, None])
+        states = [discriminator.first(torch.from_numpy(window)[:, None, None])]
         for lstm in discriminator.lstms:
-            states = lstm(leaky_relu(states, 0.2))[0]
-        output = discriminator.last(leaky_relu(states[-1], 0.2)).sigmoid()
-    return states[:, 0].numpy(), output.item()
+            states.append(lstm(leaky_relu(states[-1], 0.2))[0])
+        output = discriminator.last(leaky_relu(states[-1][-1], 0.2)).sigmoid()
+    return [each[:, 0].numpy() for each in states[1:]], output.item()

@@ -17,6 +17,7 @@ from workers.methods.detectors import gan
 from workers.methods.detectors.gan import contest, scoring, storage, windows
 from workers.methods.detectors.gan.networks import LATENT, Discriminator, Generator
 from workers.methods.detectors.interface import Training
+from workers.methods.noise import noise
 
 BRIEF = {"steps": 4}
 EVENTS = [plan.Disturbance("load_off", 10), plan.Disturbance("voltage_flicker", 25, seconds=1)]
@@ -69,6 +70,16 @@ def test_the_detection_vector_leaves_out_what_did_not_move(model):
     signals.values[signals.rows(Quantity.CURRENT_MAGNITUDE), 1000:] += 10
     (found,) = gan.detect(signals, model)
     assert (found.onset - signals.start, [each.name for each in found.channels]) == (1000, ["ia_m"])
+
+
+def test_a_smooth_swing_of_twenty_times_the_noise_is_found(model):
+    signals = phase_a(feeder.simulate(20, events=(), seed=4))
+    (row,) = signals.rows(Quantity.VOLTAGE_MAGNITUDE)
+    swing = np.sin(2 * np.pi * 3 * np.arange(120) / signals.rate)
+    signals.values[row, 1000:1120] += 20 * noise(signals.values, lag=10)[row] * swing
+    (found,) = gan.detect(signals, model)
+    assert found.onset - signals.start == pytest.approx(1000, abs=20)
+    assert found.score > 1.5 * found.threshold
 
 
 def test_the_score_comes_from_the_discriminators_weights(model, day):
@@ -136,10 +147,13 @@ def test_batched_scoring_is_every_layer_in_turn_on_each_window():
     states, outputs = zip(
         *(naive.discriminate(scorer.discriminator, w) for w in values), strict=True
     )
-    white = (np.array(states) - scorer.centre) @ scorer.whitening
-    scores = scorer.scores(values)
-    np.testing.assert_allclose(scores.distance, np.sqrt((white**2).mean(axis=(1, 2))), rtol=1e-3)
-    np.testing.assert_allclose(scores.output, outputs, atol=1e-5)
+    np.testing.assert_allclose(scorer.outputs(values), outputs, atol=1e-5)
+    # A stored model may describe the last LSTM's state.
+    of_last = replace(scorer, centre=np.full(32, 0.1, "f4"), whitening=np.tri(32, dtype="f4"))
+    for judge, layer in ((scorer, 0), (of_last, -1)):
+        white = (np.array([each[layer] for each in states]) - judge.centre) @ judge.whitening
+        expected = np.sqrt((white**2).mean(axis=(1, 2)))
+        np.testing.assert_allclose(judge.distances(values), expected, rtol=1e-3)
 
 
 def test_one_pass_gives_each_network_the_gradient_of_its_own_loss():

@@ -60,11 +60,11 @@ def _scored(
         judge = storage.judge(model, feature)
         for row in (row for row in rows if feature_of(signals.channels[row]) == feature):
             windows = cut(signals, row)
-            scores = judge.scorer.scores(windows.values)
             if on_output:
-                yield windows, judge.fit.output_sigmas(scores)
+                yield windows, judge.fit.output_sigmas(judge.scorer.outputs(windows.values))
             else:
-                yield windows, judge.fit.novelty(scores, signals.rate / STEP).ratio
+                distances = judge.scorer.distances(windows.values)
+                yield windows, judge.fit.novelty(distances, signals.rate / STEP).ratio
 
 
 def _detection(

@@ -120,13 +120,14 @@ def _judge(
     pair: contest.Pair, ambient: NDArray[np.float32], channels: Sequence[Windows]
 ) -> tuple[Judge, list[Scores]]:
     """Describe the ambient, and score that at the beginning of every stretch of every channel."""
-    scorer = fit_scorer(pair.discriminator, ambient[:: -(-len(ambient) // _DESCRIBED)])
+    described = ambient[:: -(-len(ambient) // _DESCRIBED)]
+    scorer = fit_scorer(pair.discriminator, described)
     scores = []
     for each in channels:
         calm = each.ambient
         calm &= calm.cumsum() <= math.ceil(calm.sum() * _CALIBRATED / len(ambient))
-        scores.append(scorer.scores(np.where(calm[:, None], each.values, np.float32(np.nan))))
-    return Judge(scorer, fit_scores(scores)), scores
+        scores.append(scorer.distances(np.where(calm[:, None], each.values, np.float32(np.nan))))
+    return Judge(scorer, fit_scores(scorer.outputs(described), scores)), scores
 
 
 def _part_of(

@@ -1,5 +1,6 @@
 """The generator and the discriminator, with the layers of the GAN paper's section IV-A."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import torch
@@ -51,24 +52,23 @@ class Discriminator(nn.Module):
         # Only its shape is used. The tuple keeps it out of this module's parameters.
         self._narrow = (nn.LSTM(2, _LSTMS[-1]),)
 
-    def hidden(self, windows: Tensor) -> Tensor:
-        """The last LSTM's state after each frame: from (frames, windows) to (..., 32)."""
+    def states(self, windows: Tensor) -> Iterator[Tensor]:
+        """Each LSTM's state after each frame: from (frames, windows) to (..., units)."""
         entry, *rest = self.lstms
         weights: dict[str, Tensor] = dict(entry.named_parameters())
         halves = leaky_relu(torch.cat([self.first.weight, -self.first.weight], dim=1), LEAK)
         weights["weight_ih_l0"] = weights["weight_ih_l0"] @ halves
         parts = torch.stack([windows, -windows], dim=-1).relu()
         states: Tensor = torch.func.functional_call(self._narrow[0], weights, parts)[0]
+        yield states
         for lstm in rest:
             states = lstm(leaky_relu(states, LEAK))[0]
-        return states
+            yield states
 
     def forward(self, windows: Tensor) -> Tensor:
         """The logit of each window being measured and not generated, (windows,)."""
-        return self.logits(self.hidden(windows))
-
-    def logits(self, hidden: Tensor) -> Tensor:
-        logits: Tensor = self.last(leaky_relu(hidden[-1], LEAK))
+        *_, states = self.states(windows)
+        logits: Tensor = self.last(leaky_relu(states[-1], LEAK))
         return logits[:, 0]
 
 

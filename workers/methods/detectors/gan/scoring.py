@@ -1,10 +1,11 @@
 """What a trained discriminator makes of a window (GAN paper, II-E).
 
 At equilibrium its output is a half for ambient data and arbitrary for the rest. Its hidden state
-is not: a window unlike those it was trained on drives it to where they never did.
+is not: a window unlike those it was trained on drives it to where they never did. That shows best
+in the first LSTM, since each later one squeezes large and small departures closer together.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,44 +19,51 @@ from workers.methods.detectors.gan.networks import Discriminator
 _BATCH = 96
 #: Added to the hidden state's variances, as a share of their mean, for units that never move.
 _RIDGE = 1e-4
-#: In ambient distances. The hidden state saturates below 10, so a level that followed a long event
-#: all the way would hide the next.
+#: In ambient distances. The hidden state saturates, so a level that followed a long event all
+#: the way would hide the next.
 _HIGHEST_LEVEL = 1.5
 #: No normal fit is narrower, however alike the training windows are.
 _LEAST_OUTPUT_DEVIATION = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
-class Scores:
-    """Both are (windows,), NaN for a window with a gap.
-
-    `distance` is the hidden state's root mean square Mahalanobis distance from the ambient, and
-    `output` the discriminator's probability that the window was measured.
-    """
-
-    distance: NDArray[np.float32]
-    output: NDArray[np.float32]
+Scores = NDArray[np.float32]
 
 
 @dataclass(frozen=True, eq=False)
 class Scorer:
-    """`centre` (32,) and `whitening` (32, 32) describe the hidden state on ambient windows."""
+    """Gives a score to each of (windows, frames), and NaN to one with a gap.
+
+    `centre` (units,) and `whitening` (units, units) describe an LSTM's state on ambient windows.
+    Their width tells which LSTM, since a stored model may describe any of them.
+    """
 
     discriminator: Discriminator
     centre: NDArray[np.float32]
     whitening: NDArray[np.float32]
 
-    def scores(self, windows: NDArray[np.float32]) -> Scores:
-        distance, output = np.full((2, len(windows)), np.nan, np.float32)
-        whole = np.flatnonzero(~np.isnan(windows[:, 0]))
-        with torch.inference_mode():
-            for first in range(0, len(whole), _BATCH):
-                batch = whole[first : first + _BATCH]
-                hidden = self.discriminator.hidden(torch.from_numpy(windows[batch]).T)
-                white = (hidden.numpy() - self.centre) @ self.whitening
-                distance[batch] = np.einsum("fwh,fwh->w", white, white) / white[:, 0].size
-                output[batch] = self.discriminator.logits(hidden).sigmoid().numpy()
-        return Scores(np.sqrt(distance), output)
+    def distances(self, windows: NDArray[np.float32]) -> Scores:
+        """The state's root mean square Mahalanobis distance from the ambient."""
+        centre, whitening = torch.from_numpy(self.centre), torch.from_numpy(self.whitening)
+
+        def distance(batch: torch.Tensor) -> torch.Tensor:
+            states = next(s for s in self.discriminator.states(batch) if s.shape[2] == len(centre))
+            return ((states - centre) @ whitening).square_().mean(dim=(0, 2)).sqrt()
+
+        return _batched(distance, windows)
+
+    def outputs(self, windows: NDArray[np.float32]) -> Scores:
+        """The discriminator's probability that the window was measured."""
+        return _batched(lambda batch: self.discriminator(batch).sigmoid(), windows)
+
+
+def _batched(score: Callable[[torch.Tensor], torch.Tensor], windows: NDArray[np.float32]) -> Scores:
+    scores = np.full(len(windows), np.nan, np.float32)
+    whole = np.flatnonzero(~np.isnan(windows[:, 0]))
+    with torch.inference_mode():
+        for first in range(0, len(whole), _BATCH):
+            batch = whole[first : first + _BATCH]
+            scores[batch] = score(torch.from_numpy(windows[batch]).T).numpy()
+    return scores
 
 
 @dataclass(frozen=True)
@@ -66,14 +74,14 @@ class ScoreFit:
     output_deviation: float
     distance: float
 
-    def output_sigmas(self, scores: Scores) -> NDArray[np.float32]:
+    def output_sigmas(self, outputs: Scores) -> Scores:
         """The published score."""
-        sigmas: NDArray[np.float32] = (scores.output - self.output_mean) / self.output_deviation
+        sigmas: Scores = (outputs - self.output_mean) / self.output_deviation
         return np.abs(sigmas)
 
-    def novelty(self, scores: Scores, windows_per_s: float) -> Excess:
+    def novelty(self, distances: Scores, windows_per_s: float) -> Excess:
         """The distance over the ambient one, or over the recent one where that is larger."""
-        return excess(scores.distance, windows_per_s, self.distance, _HIGHEST_LEVEL)
+        return excess(distances, windows_per_s, self.distance, _HIGHEST_LEVEL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,16 +95,16 @@ class Judge:
 def fit_scorer(discriminator: Discriminator, ambient: NDArray[np.float32]) -> Scorer:
     with torch.inference_mode():
         batches = torch.from_numpy(ambient).split(_BATCH)
-        hidden = torch.cat([discriminator.hidden(batch.T).flatten(0, 1) for batch in batches])
-    states = hidden.numpy().astype(np.float64)
+        hidden = torch.cat([next(discriminator.states(batch.T)) for batch in batches], dim=1)
+    states = hidden.flatten(0, 1).numpy().astype(np.float64)
     variances, directions = np.linalg.eigh(np.cov(states.T))
     whitening = directions / np.sqrt(variances + _RIDGE * variances.mean())
     centre = states.mean(axis=0)
     return Scorer(discriminator, centre.astype(np.float32), whitening.astype(np.float32))
 
 
-def fit_scores(ambient: Sequence[Scores]) -> ScoreFit:
-    output = np.concatenate([each.output for each in ambient])
-    distance = np.concatenate([each.distance for each in ambient])
-    deviation = max(float(np.nanstd(output)), _LEAST_OUTPUT_DEVIATION)
-    return ScoreFit(float(np.nanmean(output)), deviation, float(np.nanmedian(distance)))
+def fit_scores(outputs: Scores, distances: Sequence[Scores]) -> ScoreFit:
+    """Both are of ambient windows."""
+    deviation = max(float(np.nanstd(outputs)), _LEAST_OUTPUT_DEVIATION)
+    usual = float(np.nanmedian(np.concatenate(distances)))
+    return ScoreFit(float(np.nanmean(outputs)), deviation, usual)
