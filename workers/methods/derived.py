@@ -16,6 +16,8 @@ _POWERS = {Quantity.ACTIVE_POWER: "P", Quantity.REACTIVE_POWER: "Q", Quantity.PO
 UNBALANCE_PHASES = frozenset({"N", "negative", "zero"})
 #: A current within this many times its noise of zero has no angle, and so no power factor.
 _FLOWING = 10.0
+#: A frequency in per unit does not tell its base. This is within a tenth of both 50 and 60 Hz.
+_BASE_HZ = 55.0
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,11 @@ def unwrap(signals: Recording) -> None:
         turns = np.rint(np.diff(angle[where], prepend=angle[where][:1]) / 360)
         if turns.any():
             angle[where] -= 360 * np.cumsum(turns)
+
+
+def hertz_a_unit(channel: Channel) -> float:
+    """What turns a frequency channel's values into hertz."""
+    return _BASE_HZ if channel.unit == PER_UNIT else 1.0
 
 
 def _circuit(phase: str | None) -> str | None:

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catalog.recording import Recording
-from catalog.vocabulary import ANGLES, PER_UNIT, Quantity
+from catalog.vocabulary import ANGLES, Quantity
 from workers.methods.contrasts import FLEETING, Windows, contrasts, spans, standardise
-from workers.methods.noise import levels, noise, rounding
+from workers.methods.derived import hertz_a_unit
+from workers.methods.noise import levels, noise, rounding, turning_rounding
 
 #: The widest window, in seconds. Slower changes are the other detectors' work.
 _WIDEST_S = 0.45
@@ -133,6 +134,8 @@ def watched_rows(signals: Recording) -> list[int]:
 def _floors(signals: Recording) -> NDArray[np.float32]:
     """Half the rounding step, which powers inherit from their phasors, or the least noise."""
     level, step = levels(signals.values), rounding(signals.values)
+    angles = signals.rows(*ANGLES)
+    step[angles] = np.maximum(step[angles], turning_rounding(signals.values[angles]))
     families = [(c.pmu, POWERS if c.quantity in POWERS else c.quantity) for c in signals.channels]
     largest: defaultdict[object, float] = defaultdict(float)
     coarsest: defaultdict[tuple[str, str | None], float] = defaultdict(float)
@@ -150,8 +153,9 @@ def _floors(signals: Recording) -> NDArray[np.float32]:
         if channel.quantity in _LEAST_SHARE:
             share = max(_LEAST_SHARE[channel.quantity], inherited * (channel.quantity in POWERS))
             least = share * largest[families[row]]
+        elif channel.quantity == Quantity.POWER_FACTOR:
+            least = max(_LEAST[channel.quantity], inherited)
         else:
-            # A frequency in per unit is in parts of 50 or 60 Hz.
-            least = _LEAST[channel.quantity] / (60 if channel.unit == PER_UNIT else 1)
+            least = _LEAST[channel.quantity] / hertz_a_unit(channel)
         floors[row] = max(floors[row], least)
     return floors

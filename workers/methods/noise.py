@@ -11,11 +11,17 @@ _SAMPLED = 1024
 _FINEST = 2e-7
 #: Rounding matters beside the noise once this share of the frames repeat the one before.
 _REPEATS_WHEN_ROUNDED = 0.2
+#: This share of the moves may be off the rounding's steps, as where an angle wraps.
+_ODD_MOVES = 0.02
 #: Moves that it takes to show a rounding step.
 _MOVES_PROVING = 8
 #: With fewer, a move is taken for rounding up to this share of the reading, and past it for a
 #: happening. Three digits, as in 231 kV, round by about this much.
 _COARSEST_UNPROVEN = 5e-3
+#: For a turning angle: the changes of its turn that it takes, as a share of the repeats,
+_BENDS_PROVING = 0.05
+#: and the units in the last place of a float32 by which two equal turns may differ.
+_BLUR = 3
 
 
 def noise(values: NDArray[np.float32], lag: int = 1) -> NDArray[np.float32]:
@@ -50,6 +56,21 @@ def rounding(values: NDArray[np.float32]) -> NDArray[np.float32]:
     steps = np.zeros(len(values), np.float32)
     for row in np.flatnonzero(coarse):
         steps[row] = _step(values[row])
+    return steps
+
+
+def turning_rounding(angles: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The same for unwrapped angles that turn too fast to repeat a value: their turns repeat."""
+    stride = (angles.shape[1] // _SAMPLED) | 1
+    early, middle, late = (angles[:, at : at - 2 or None : stride] for at in range(3))
+    bends = np.abs((late - middle) - (middle - early))
+    blur = _BLUR * np.spacing(np.fmax.reduce(np.abs(middle), axis=1, initial=0))[:, None]
+    same, moved = (np.count_nonzero(which, axis=1) for which in (bends <= blur, bends > blur))
+    steps = np.zeros(len(angles), np.float32)
+    # A clean angle's few jumps are happenings, but a rounded one keeps changing its turn.
+    proven = moved >= np.maximum(_MOVES_PROVING, _BENDS_PROVING * same)
+    for row in np.flatnonzero(proven & (same >= _REPEATS_WHEN_ROUNDED * (same + moved))):
+        steps[row] = _least(bends[row][bends[row] > blur[row]])
     return steps
 
 
@@ -89,10 +110,14 @@ def _step(row: NDArray[np.float32]) -> float:
     moves = moves[moves > 0]
     if len(moves) == 0:
         return 0.0
-    step = float(moves.min())
+    step = _least(moves)
     if len(moves) < _MOVES_PROVING and step > _COARSEST_UNPROVEN * np.nanmax(np.abs(row)):
         return 0.0
     return step
+
+
+def _least(moves: NDArray[np.float32]) -> float:
+    return float(np.quantile(moves, _ODD_MOVES, method="lower"))
 
 
 def _sparse_spread(row: NDArray[np.float32], lag: int) -> float:

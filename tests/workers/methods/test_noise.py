@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from workers.methods.noise import noise, rounding, row_quantiles
+from workers.methods.noise import noise, rounding, row_quantiles, turning_rounding
 from workers.methods.spans import runs
 
 
@@ -22,6 +22,22 @@ def test_a_signal_that_seldom_moves_is_as_noisy_as_its_rounding():
     values = np.round(60 + np.sin(np.arange(6000) / 200) / 50, 2).astype(np.float32)[None]
     assert rounding(values) == pytest.approx([0.01], rel=0.01)
     assert noise(values) == pytest.approx([0.005], rel=0.01)
+
+
+def test_an_angles_wrap_does_not_hide_its_rounding():
+    turning = (170 + np.arange(6000) / 100 + 180) % 360 - 180
+    values = np.unwrap(np.round(turning / 0.7) * 0.7, period=360).astype(np.float32)[None]
+    assert rounding(values) == pytest.approx([0.7], rel=0.01)
+
+
+@pytest.mark.parametrize("step", [0.1, 1.0])
+def test_the_rounding_of_an_angle_that_turns_fast_is_found_and_noise_or_jumps_are_not_it(step):
+    turning = 1.27 * np.arange(6000)
+    noisy = turning + np.random.default_rng(0).normal(0, step, 6000)
+    jumping = turning + 5 * (np.arange(6000) // 500)
+    rows = np.array([np.round(turning / step) * step, noisy, jumping, turning * np.nan], np.float32)
+    assert turning_rounding(rows) == pytest.approx([step, 0, 0, 0], rel=0.02)
+    assert not turning_rounding(rows[:, :2]).any()
 
 
 def test_the_one_step_of_a_clean_signal_is_not_its_rounding():
