@@ -153,9 +153,22 @@ def detection() -> Iterator[Table]:
         ["Recording", *HEADINGS, "Target"],
         rows.pop(DEFAULT),
     )
-    for company, table in rows.items():
-        method = f"As above, with `--detector {company}` and its untuned defaults."
-        yield Table(f"`{company}` alone", method, ["Recording", *HEADINGS], table)
+    yield Table(
+        "Each detector alone",
+        "F1 as above, with `--detector NAME` and untuned defaults; in brackets, the other events "
+        "that it raised. `oscillation` and `frequency` look for only some kinds of event.",
+        ["Recording", *(f"`{name}`" for name in QUICK)],
+        [
+            [cells[0][0], *(_brief(*cell[1:]) for cell in cells)]
+            for cells in zip(*rows.values(), strict=True)
+        ],
+    )
+
+
+def _brief(events: object, _found: object, others: object, f1: object, _exact: object) -> str:
+    if events == "skipped":
+        return "skipped"
+    return f"{f1:.3g} ({others})" if others else f"{f1:.3g}"
 
 
 def _blocks(recording: "Recording") -> Iterator[tuple[range, "Recording"]]:
@@ -198,6 +211,17 @@ def _spoilers() -> dict[str, Callable[["Recording"], "Recording"]]:
     }
 
 
+def _turning(recording: "Recording") -> "Recording":
+    import numpy as np
+
+    from catalog.vocabulary import ANGLES
+
+    values, rows = recording.values.copy(), recording.rows(*ANGLES)
+    turned = values[rows] + 36 * np.arange(recording.length) / recording.rate
+    values[rows] = np.round((turned + 180) % 360 - 180)
+    return replace(recording, values=values)
+
+
 def conditions() -> Iterator[Table]:
     from pmucat.simulation import bad_data, feeder, grid
 
@@ -218,12 +242,16 @@ def conditions() -> Iterator[Table]:
     days |= {
         n: replace(plain, recording=spoil(plain.recording)) for n, spoil in _spoilers().items()
     }
+    days["Angles turning at 0.1 Hz, in whole degrees"] = replace(
+        plain, recording=_turning(plain.recording)
+    )
     days["A feeder at 240 fps"] = feeder.simulate(500, feeder.Feeder(rate=240, seed=11))
     days["A feeder at 25 fps"] = feeder.simulate(500, feeder.Feeder(rate=25, seed=11))
     yield Table(
         "Default `analyze` in other conditions",
-        "All simulated, on a network and with seeds that no default was chosen on: 15 minutes of "
-        "a 20-bus grid, changed in one way at a time, and 8 minutes of a feeder.",
+        "All simulated, on another network and with other seeds than the defaults were chosen on: "
+        "15 minutes of a 20-bus grid, changed in one way at a time, and 8 minutes of a feeder. The "
+        "estimate of rounding was developed with the two rounded rows in view.",
         ["Condition", *HEADINGS],
         [
             [name, *Result(_default(day.recording), day.events, day.recording.rate).cells()]

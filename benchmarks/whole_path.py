@@ -20,6 +20,7 @@ from tests.runner import Pmucat
 from workers.jobs import Queue
 
 _HOUR = 3600
+_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -82,12 +83,20 @@ def _rank_signatures_by_svd(file: Path) -> float:
     return seconds(work, 1)
 
 
+def _listed(rounds: list[list[_Analysis]], side: int) -> str:
+    return ", ".join(f"{runs[side].seconds:.1f}" for runs in rounds)
+
+
 def analyze() -> Iterator[Table]:
     hour, day = _hour(23), DATA / "grid39" / "day2.parquet"
-    with _warm(1) as pmucat:
-        one = _analyze(pmucat, "hour", hour)
-    with _warm(2) as pmucat:
-        two = _analyze(pmucat, "hour", hour)
+    with _warm(1) as alone, _warm(2) as pmucat:
+        # Taken in turns, so that a slow minute of the machine does not fall on one side only.
+        rounds = [
+            [_analyze(each, f"hour {number}", hour) for each in (alone, pmucat)]
+            for number in range(_ROUNDS)
+        ]
+        one, two = (min(side, key=lambda run: run.seconds) for side in zip(*rounds, strict=True))
+        alone("down")
         pmucat("up")
         whole = seconds(
             lambda: (
@@ -103,7 +112,8 @@ def analyze() -> Iterator[Table]:
         "The whole path",
         "Whole commands with warm workers. `analyze` meets each source for the first time, so it "
         "also fits seven detectors. The hour is simulated: 23 PMUs of 5 channels at 60 frames a "
-        f"second, with {two.events} events.",
+        f"second, with {two.events} events. Its times are the best of {_ROUNDS}, taken in turns "
+        f"(two workers: {_listed(rounds, 1)} s; one: {_listed(rounds, 0)} s).",
         ["Work", "Seconds", "Baseline", "Its seconds", "Ratio", "Target"],
         [
             (
