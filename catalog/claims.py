@@ -10,12 +10,10 @@ from dataclasses import dataclass
 from typing import Self
 
 from catalog import blocks
-from catalog.findings import FoundEvent
+from catalog.findings import GRADUAL, FoundEvent
 from catalog.models.events import Event
 from catalog.models.measurements import Source
 
-#: An event that only these have seen has no sharp onset.
-GRADUAL = frozenset({"oscillation", "frequency"})
 #: Two blocks' estimates of a gradual onset differ by less than this.
 GRADUAL_S = 5.0
 #: The same, for a sharp onset.

@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from catalog.recording import Recording
 from catalog.vocabulary import Channel
 
+#: The detectors of slow phenomena. An event that only these have seen has no sharp onset.
+GRADUAL = frozenset({"oscillation", "frequency"})
+
 
 @dataclass(frozen=True)
 class BadSpan:

@@ -25,10 +25,8 @@ def fit(
 ) -> None:
     """Workers that call this together share the detectors, and each returns when all are fitted."""
     seen = detector_models.current(db, source)
-    due, gathered = (
-        _due(db, source, seen, names),
-        cache(partial(train.gather, db, source, "analyze")),
-    )
+    due = _due(db, source, seen, names)
+    gathered = cache(partial(train.gather, db, source, "analyze"))
     for wait in (False, True):
         for done, name in enumerate(due):
             if locks.claim(db, f"model {source.source_id} {name}", wait=wait):

@@ -115,11 +115,8 @@ def _incumbent(run: Run, current: Stored, examples: Sequence[Example]) -> Incumb
 
 
 def _decide(run: Run, candidate: _Candidate, forced: bool) -> Outcome:
-    dictionary, provenance, against = (
-        candidate.dictionary,
-        candidate.provenance,
-        candidate.comparison,
-    )
+    dictionary, provenance = candidate.dictionary, candidate.provenance
+    against = candidate.comparison
     figures = {
         "atoms": len(dictionary.atoms),
         "labels": len(dictionary.labels),

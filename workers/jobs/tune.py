@@ -51,9 +51,8 @@ def tune(run: Run) -> Outcome:
         notes.append(_account(name, result))
         if result.objection is None:
             tuned = {**rows[name].tuned, **result.settings}
-            if isinstance(
-                fitted := _refit(name, models[name], replace(whole, settings=tuned)), Model
-            ):
+            fitted = _refit(name, models[name], replace(whole, settings=tuned))
+            if isinstance(fitted, Model):
                 models[name] = fitted
                 detector_models.add(db, source, name, fitted, tuned, provenance)
                 db.commit()

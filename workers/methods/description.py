@@ -6,11 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.findings import Detection, FoundEvent, Signature
+from catalog.findings import GRADUAL, Detection, FoundEvent, Signature
 from catalog.recording import Recording
-from catalog.vocabulary import ANGLES, PER_UNIT, Channel, Quantity
+from catalog.vocabulary import ANGLES, Channel, Quantity
+from workers.methods.derived import hertz_a_unit
 from workers.methods.dictionary.location import locate
-from workers.methods.fusion import SLOW, Happening
+from workers.methods.fusion import Happening
 from workers.methods.gauge import POWERS, Gauge
 from workers.methods.noise import noise, row_medians
 from workers.methods.spans import rows_by_pmu
@@ -90,7 +91,7 @@ def severity(signals: Recording, onset: int, stop: int) -> float:
         if rows := signals.rows(*flows):
             sizes.append(float(moved[rows].max()) / max(float(level[rows].max()), 1e-9))
     if rows := signals.rows(Quantity.FREQUENCY):
-        hertz = np.array([60 if signals.channels[row].unit == PER_UNIT else 1 for row in rows])
+        hertz = np.array([hertz_a_unit(signals.channels[row]) for row in rows])
         held = _held(during[rows] - before[rows, None], signals.frames(_FREQUENCY_S))
         sizes.append(float((held * hertz).max()) / _SEVERE_HZ)
     return max(sizes)
@@ -112,7 +113,7 @@ def _features(channels: Iterable[Channel]) -> tuple[str, ...]:
 
 def _is_placed_by(swing: Detection, detections: Iterable[Detection], signals: Recording) -> bool:
     """A ringdown is largest at the machines that swing, which is not where its cause was."""
-    stepped = any(detection.detector not in SLOW for detection in detections)
+    stepped = any(detection.detector not in GRADUAL for detection in detections)
     ringing = swing.oscillation is not None and swing.oscillation.damping_ratio > _RINGING
     return not stepped or (swing.stop - swing.onset >= signals.frames(_SUSTAINED_S) and not ringing)
 

@@ -11,14 +11,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from catalog.findings import Detection
+from catalog.findings import GRADUAL, Detection
 from catalog.vocabulary import Channel
 from workers.methods.changes import SIGNIFICANT, Change, affected, examine, is_clock_fault
 from workers.methods.gauge import POWERS, Gauge
 from workers.methods.noise import noise
 
 _TIMER = "transient"
-SLOW = frozenset({"oscillation", "frequency"})
 
 #: Seconds by which a windowed detector's onset may miss the true one.
 _SLACK_S = 1.0
@@ -55,12 +54,12 @@ class Happening:
 def fuse(gauge: Gauge, detections: Iterable[Detection], ran: Collection[str]) -> list[Happening]:
     """Happenings in order of their onsets, which differ. `ran` names the detectors that looked."""
     ordered = sorted(detections, key=lambda d: (d.onset, d.detector, d.stop))
-    sudden = [d for d in ordered if d.detector != _TIMER and d.detector not in SLOW]
+    sudden = [d for d in ordered if d.detector != _TIMER and d.detector not in GRADUAL]
     found = [Happening(d.onset, d.stop, d.channels, [d]) for d in ordered if d.detector == _TIMER]
     if _TIMER not in ran:
         found, sudden = _untimed(gauge, sudden), []
     found = _distinct(found)
-    for detection in (d for d in ordered if d.detector in SLOW):
+    for detection in (d for d in ordered if d.detector in GRADUAL):
         _add_slow(gauge, found, detection)
     unexplained = [d for d in sudden if not _join(gauge, found, d)]
     for group in _together(gauge, unexplained):
@@ -174,7 +173,7 @@ def _ends(gauge: Gauge, happening: Happening, swing: Detection) -> bool:
 
 def _sudden_stop(happening: Happening) -> int:
     """The end of the step itself, leaving out the slow phenomena that follow it."""
-    stops = (d.stop for d in happening.detections if d.detector not in SLOW)
+    stops = (d.stop for d in happening.detections if d.detector not in GRADUAL)
     return max(stops, default=happening.onset)
 
 

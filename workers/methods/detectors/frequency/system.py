@@ -8,7 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from catalog.recording import Recording
-from catalog.vocabulary import PER_UNIT, Channel, Quantity
+from catalog.vocabulary import Channel, Quantity
+from workers.methods.derived import hertz_a_unit
 from workers.methods.noise import row_medians
 from workers.methods.spans import runs
 
@@ -17,8 +18,6 @@ POINTS_A_SECOND = 5
 SMOOTHING_S = 1.4
 #: A shorter gap is bridged with a straight line.
 BRIDGED_S = 3.0
-#: A channel in per unit does not tell its base. This is within a tenth of both 50 and 60 Hz.
-HERTZ_A_UNIT = 55.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +71,8 @@ def _points(signals: Recording, row: int, stride: int) -> NDArray[np.float64]:
     hz, channel = signals.values[row].astype(np.float64), signals.channels[row]
     if channel.quantity == Quantity.VOLTAGE_ANGLE:
         hz = np.diff(hz, prepend=np.nan) * (signals.rate / 360)
-    elif channel.unit == PER_UNIT:
-        hz *= HERTZ_A_UNIT
+    else:
+        hz *= hertz_a_unit(channel)
     known, ones = np.isfinite(hz), np.ones(stride)
     with np.errstate(invalid="ignore"):
         sums = np.where(known, hz, 0).reshape(-1, stride) @ ones

@@ -18,19 +18,15 @@ from catalog.errors import UnsuitedError
 from catalog.findings import Detection, Model
 from catalog.recording import Recording
 from catalog.vocabulary import Quantity
+from workers.methods.detectors.departures import STEADY
 from workers.methods.detectors.interface import Range, Training
 from workers.methods.detectors.rank.singular import singular_ratios
 from workers.methods.detectors.settings import chosen
 from workers.methods.noise import levels
 from workers.methods.spans import runs
 
-SIGNALS = (
-    Quantity.VOLTAGE_MAGNITUDE,
-    Quantity.CURRENT_MAGNITUDE,
-    Quantity.FREQUENCY,
-    Quantity.ACTIVE_POWER,
-    Quantity.REACTIVE_POWER,
-)
+#: A stored model has a spread for each of these, in this order.
+SIGNALS = STEADY
 TUNABLE = {"window_s": Range(0.2, 2.0)} | {f"threshold_{s}": Range(3.0, 40.0) for s in SIGNALS}
 
 #: The paper's window is 30 frames at 60 a second. Thresholds are in ambient standard deviations.
