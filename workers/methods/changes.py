@@ -35,6 +35,8 @@ _SETTLED_SHARE, _SETTLED_S = 0.02, 1.0
 _MOVES_POWER_DEG = 0.5
 #: The share of a clock fault's score that may leak into the PMU's other channels.
 _LEAK_SHARE = 0.03
+#: A power factor that moves this far, with no sudden change in the power, has next to no flow.
+_WIDE_SWING = 0.5
 #: The longest that a change is followed, in seconds.
 _FOLLOWED_S = 20.0
 
@@ -113,7 +115,31 @@ def affected(signals: Recording, change: Change) -> tuple[Channel, ...]:
     return tuple(shown)
 
 
-def is_clock_fault(signals: Recording, change: Change) -> bool:
+def is_artefact(signals: Recording, change: Change) -> bool:
+    """Whether a change lies only in how the grid is measured."""
+    return _is_clock_fault(signals, change) or _is_reversal(signals, change)
+
+
+def _is_reversal(signals: Recording, change: Change) -> bool:
+    """Whether a flow only drifted through zero.
+
+    Its power factor then turns round at once and its current has a corner, but its power is smooth.
+    """
+    if change.peak < SIGNIFICANT:
+        return False
+    shown = np.flatnonzero(change.strengths >= min(_CLEARLY, change.peak)).tolist()
+    if not set(shown) <= set(signals.rows(Quantity.POWER_FACTOR, Quantity.CURRENT_MAGNITUDE)):
+        return False
+    reach = signals.frames(_LEAD_S)
+    factors = signals.between(change.onset - reach, change.stop + reach)
+    factors = factors.take(signals.rows(Quantity.POWER_FACTOR))
+    swings = np.fmax.reduce(factors.values, axis=1) - np.fmin.reduce(factors.values, axis=1)
+    turned = {factors.channels[row].pmu for row in np.flatnonzero(swings > _WIDE_SWING)}
+    turned &= {signals.channels[row].pmu for row in signals.rows(Quantity.ACTIVE_POWER)}
+    return all(signals.channels[row].pmu in turned for row in shown)
+
+
+def _is_clock_fault(signals: Recording, change: Change) -> bool:
     """Whether a few PMUs' frequency ran away from the grid's, with no change in their currents.
 
     A bus cannot turn against the grid without moving power, so it was those PMUs' clock. A sharp

@@ -13,7 +13,7 @@ import numpy as np
 
 from catalog.findings import GRADUAL, Detection
 from catalog.vocabulary import Channel
-from workers.methods.changes import SIGNIFICANT, Change, affected, examine, is_clock_fault
+from workers.methods.changes import SIGNIFICANT, Change, affected, examine, is_artefact
 from workers.methods.gauge import POWERS, Gauge
 from workers.methods.noise import noise
 
@@ -75,7 +75,7 @@ def _untimed(gauge: Gauge, detections: list[Detection]) -> list[Happening]:
         in_wake = found and happening.onset - found[-1].onset <= gauge.signals.frames(_WAKE_S)
         if in_wake and change.peak < _SHARP:
             found[-1].detections += group
-        elif not is_clock_fault(gauge.signals, change):
+        elif not is_artefact(gauge.signals, change):
             found.append(happening)
     return found
 
@@ -198,7 +198,7 @@ def _corroborated(gauge: Gauge, found: list[Happening], group: list[Detection]) 
     ):
         return []
     happening, change = _timed(gauge, group)
-    shown = change.peak >= SIGNIFICANT and not is_clock_fault(gauge.signals, change)
+    shown = change.peak >= SIGNIFICANT and not is_artefact(gauge.signals, change)
     return [happening] if shown else []
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from catalog.findings import Detection, Model
 from catalog.recording import Recording
-from workers.methods.changes import affected, examine, is_clock_fault
+from workers.methods.changes import affected, examine, is_artefact
 from workers.methods.contrasts import FLEETING
 from workers.methods.detectors.interface import Range, Training
 from workers.methods.detectors.settings import chosen
@@ -67,7 +67,7 @@ def detect(signals: Recording, model: Model) -> list[Detection]:
     found: list[Detection] = []
     for first, last in runs(score > threshold, max(2, signals.frames(model.settings["pause_s"]))):
         change = examine(gauge, signals.start + first, signals.start + last)
-        if is_clock_fault(signals, change):
+        if is_artefact(signals, change):
             continue
         peak, channels = float(score[first:last].max()), affected(signals, change)
         # The widest contrast fires until the change has left both of its windows.

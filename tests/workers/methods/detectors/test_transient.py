@@ -123,6 +123,22 @@ def test_a_frequency_that_moves_no_power_is_a_clock_fault():
     assert onsets(recording) == [900]
 
 
+@pytest.mark.parametrize("reactive", [0.5, 3, 10])
+def test_a_flow_that_drifts_through_zero_is_no_event_but_a_step_there_is(reactive):
+    def found(step):
+        recording = quiet(120, 1, ("v", "va", "i", "ia"))
+        frames, rng = np.arange(3600), np.random.default_rng(0)
+        current = 100 * np.tanh((frames - 1800) / 250) + 1j * reactive + step * (frames >= 1790)
+        current += 0.2 * (rng.normal(size=3600) + 1j * rng.normal(size=3600))
+        row(recording, 0, "va")[:] = rng.normal(0, 0.005, 3600)
+        row(recording, 0, "i")[:] = np.abs(current)
+        row(recording, 0, "ia")[:] = np.angle(current, deg=True)
+        return onsets(recording)
+
+    assert found(0) == []
+    assert found(30) == [pytest.approx(1790, abs=15)]
+
+
 def test_a_small_jump_in_angle_need_not_show_in_noisy_currents():
     recording = quiet(names=("v", "i", "f"))
     row(recording, 0, "f")[900] -= 0.02
