@@ -10,6 +10,7 @@ import pytest
 from sqlalchemy.orm import Session
 
 from catalog import connection, database, schema
+from tests.in_process import InProcess
 from tests.requirements import require
 from tests.runner import NUMBA_CACHE, PROJECT, Pmucat
 
@@ -39,7 +40,7 @@ def pmucat(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Pmucat]:
 
     The Python API reaches the same one, so that no test can touch the user's own.
     """
-    runner = Pmucat(tmp_path_factory.getbasetemp() / "shared home")
+    runner = InProcess(tmp_path_factory.getbasetemp() / "shared home")
     os.environ["PMUCAT_HOME"] = str(runner.home)
     for name in ("PMUCAT_DATABASE_URL", "PMUCAT_BROKER_URL"):
         os.environ.pop(name, None)
@@ -51,7 +52,7 @@ def pmucat(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Pmucat]:
 @pytest.fixture
 def own_pmucat(tmp_path: Path) -> Iterator[Pmucat]:
     """The command line, on a catalog and services of its own."""
-    with Pmucat(tmp_path / "home") as runner:
+    with InProcess(tmp_path / "home") as runner:
         yield runner
 
 
