@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -88,7 +89,17 @@ def execute(arguments: Sequence[str]) -> int:
     return 0
 
 
+def _make_room_for_compiled_code() -> None:
+    """numba caches beside the code or in the user's own folder. A service account has neither."""
+    if "NUMBA_CACHE_DIR" not in os.environ and not os.access(os.getenv("HOME", ""), os.W_OK):
+        from pmucat.services.home import Home
+
+        with suppress(PmucatError):
+            os.environ["NUMBA_CACHE_DIR"] = str(Home.chosen().folder("compiled"))
+
+
 def main() -> None:
+    _make_room_for_compiled_code()
     try:
         code = execute(sys.argv[1:])
         sys.stdout.flush()

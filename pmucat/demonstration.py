@@ -72,6 +72,7 @@ def run(*, train: bool) -> None:
         print(f"  pmucat sql {shlex.quote(query)}")
     print("  pmucat serve          # see them in a browser")
     print("  pmucat demo --remove  # delete the demo's sources")
+    print("  pmucat down           # stop the services, which run on in the background")
 
 
 def remove() -> None:

@@ -44,7 +44,7 @@ def analyze(
         typer.Option("--again", help="Analyse all stored data afresh; ids and labels stay."),
     ] = False,
 ) -> None:
-    """Find, cluster, identify and label the events in all data that is outstanding."""
+    """Find, cluster, identify and label the events in new data."""
     from pmucat.waiting import run_job
 
     run_job("analyze", source, {"detectors": _checked(detectors), "again": again})
@@ -131,7 +131,10 @@ def evaluate(
     encoding: Encoding = None,
     output: OutputFormat = Format.TABLE,
 ) -> None:
-    """Score detection, identification and location against an events file."""
+    """Score the catalog against an events file.
+
+    It scores detection, identification and location.
+    """
     from catalog import sources
     from catalog.readers.event_log import read_log
     from pmucat import evaluation

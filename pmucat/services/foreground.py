@@ -5,10 +5,8 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
 from functools import partial
 
-from catalog.errors import ServiceError
 from pmucat import services
 from pmucat.services import background, supervision
 from pmucat.services.home import Home
@@ -22,10 +20,6 @@ def serve_queue(queue: Queue, processes: int | None) -> None:
     # Taken now, so that a scheduler started from here has none of a worker's limits.
     restart = partial(background.restart_scheduler, Home.chosen(), dict(os.environ))
     threads.limit(queue)
-    # numba caches beside the code or else in the user's own folder. A service account has neither.
-    if "NUMBA_CACHE_DIR" not in os.environ and not os.access(os.getenv("HOME", ""), os.W_OK):
-        with suppress(ServiceError):
-            os.environ["NUMBA_CACHE_DIR"] = str(Home.chosen().folder("compiled"))
     from workers import worker
 
     url, broker = services.database_url(), services.broker()

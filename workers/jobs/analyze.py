@@ -17,7 +17,7 @@ from workers.methods.detectors import DETECTORS
 
 #: Events catalogued in one transaction.
 BATCH = 200
-_UNTRAINED = "it is untrained; `pmucat run train` trains it"
+_UNTRAINED = "it is untrained; on a feeder, `pmucat run train` trains it"
 
 
 def analyze(run: Run) -> Outcome:
@@ -46,13 +46,14 @@ def analyze(run: Run) -> Outcome:
 
     skipped = worklist.skipped | _without_model(db, source, run.parameters.get("detectors"))
     count = len(worklist.revisions)
+    worth_saying = skipped if count or run.parameters.get("detectors") else {}
     return {
         "blocks": count,
         "events": catalogued,
         "detectors": worklist.detectors,
         "skipped": skipped,
         "summary": f"{catalogued} new or changed events." if count else "Nothing to analyse.",
-        "notes": [f"{name} is skipped: {reason}" for name, reason in skipped.items()],
+        "notes": [f"{name} is skipped: {reason}" for name, reason in worth_saying.items()],
     }
 
 

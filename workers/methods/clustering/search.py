@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import stumpy
+from numba.extending import is_jitted
 from numpy.typing import NDArray
 from scipy import signal
 
@@ -23,6 +24,11 @@ LEAST_CORRELATION = 0.7
 #: Drift correlates well with a step, but has no edge. The changes over `EDGE_S` must match the
 #: template's by this many standard deviations of how well ambient data does.
 EDGE_S, LEAST_SIGMAS = 0.1, 6.0
+
+# Left to itself, stumpy compiles its loops again in every process, which takes ten seconds.
+for _function in vars(stumpy.core).values():
+    if is_jitted(_function):
+        _function.enable_caching()
 
 
 @dataclass(frozen=True, eq=False)
