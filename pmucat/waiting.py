@@ -35,7 +35,7 @@ def run_job(
     queue = jobs.named(job).queue
     with _cursor() as cursor, cursor.connection:
         if not presence.members(cursor, queue):
-            services.broker()  # a wrong address is reported before anything is queued
+            services.ensure_broker()  # a wrong address is reported before anything is queued
         run_ids = job_requests.request(cursor, job, queue, source_name, parameters or {})
     if not run_ids:
         terminal.say("The catalog has no source yet. Add one with `pmucat ingest`.")
@@ -87,7 +87,7 @@ class _Staffing:
                 _recover_runs()
             return
         try:
-            services.broker()  # without it no worker is present
+            services.ensure_broker()  # without it no worker is present
         except ServiceError:
             if now - self._seen_at > _SERVER_PATIENCE_S:
                 raise
