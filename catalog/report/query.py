@@ -62,7 +62,10 @@ def ask(url: str, query: str, parameters: Mapping[str, object] | None = None) ->
 
         def page() -> list[Row]:
             cursor.execute(f"FETCH {_FETCH_ROWS} FROM answer")
-            return cursor.fetchall()
+            try:
+                return cursor.fetchall()
+            except (ValueError, OverflowError) as error:  # such as a year past 9999
+                raise InputError(f"A value cannot be shown: {error}. Cast it to text.") from None
 
         first, described = page(), cursor.description or ()
         more = iter(page, []) if len(first) == _FETCH_ROWS else ()

@@ -14,10 +14,8 @@ from catalog.readers.tables.table import Table
 
 def read(path: Path, options: ReadOptions) -> Iterator[Reading]:
     """A workbook gives one for each sheet of measurements."""
-    mapped, tables = (
-        read_map(options.map_file, options.encoding),
-        list(open_tables(path, options.encoding)),
-    )
+    mapped = read_map(options.map_file, options.encoding)
+    tables = list(open_tables(path, options.encoding))
     readings, passed_over = [], []
     for table in tables:
         is_a_pmu = any(other is not table and _is_twin(table, other) for other in tables)

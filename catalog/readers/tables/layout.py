@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from catalog.readers.naming import Meaning, understand
+from catalog.readers.naming.terms import words_of
 from catalog.readers.tables.cells import Content
 from catalog.readers.tables.table import Table
 from catalog.readers.tables.time_columns import TimeColumns, heading_words
@@ -103,6 +104,10 @@ def is_plain_value(table: Table, column: int) -> bool:
     is_plain = _VALUE.fullmatch(words) if words else not any(map(any, table.header))
     is_filled = any(table.sample[column]) or bool(words)
     return bool(is_plain) and is_filled and table.contents[column] is not Content.TEXT
+
+
+def says_only_value(heading: str) -> bool:
+    return bool(_VALUE.fullmatch(words_of(heading)))
 
 
 def is_name(table: Table, column: int) -> bool:

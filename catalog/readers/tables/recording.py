@@ -7,7 +7,16 @@ from catalog.readers import NotARecordingError
 from catalog.readers.map_file import ColumnMap
 from catalog.readers.naming import dialects, understand_all
 from catalog.readers.reading import Column, Reading, ReadOptions
-from catalog.readers.tables import cadence, channels, clock, guessing, layout, numbers, time_columns
+from catalog.readers.tables import (
+    cadence,
+    channels,
+    clock,
+    guessing,
+    layout,
+    numbers,
+    pairs,
+    time_columns,
+)
 from catalog.readers.tables.batches import Batches
 from catalog.readers.tables.cadence import Cadence, NoRateError
 from catalog.readers.tables.cells import Content
@@ -22,6 +31,7 @@ _LOG_ADVICE = "If it is an event log, it is for `pmucat label import` or `pmucat
 def read(table: Table, options: ReadOptions, mapped: ColumnMap) -> Reading:
     if not table.sample or not table.sample[0]:
         raise NotARecordingError(f"{table.name} has no rows of values. Export it again.")
+    table = pairs.stacked(table, mapped)
     scanner, has_signals = _scanner(table, options, mapped)
     start_ns = 0
     try:
@@ -68,8 +78,6 @@ def _scanner(table: Table, options: ReadOptions, mapped: ColumnMap) -> tuple[Sca
         if found.role(c) == "ignored" and c not in roles and table.contents[c] is Content.TEXT
     ]:
         table.notes.append(f"Not stored, since they hold text: {listed(skipped)}.")
-    if time and len(time.main) == 1:
-        time_columns.check_one_clock(table, time)
     statuses = {c for c in found.values if meanings[c].kind == "status" and c not in entries}
     statuses |= {c for c in found.values if c in entries and entries[c].unit == "status"}
     statuses |= {found.quality} if found.quality is not None else set()

@@ -1,14 +1,13 @@
 """Picks the columns that hold a table's time."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from catalog.errors import InputError
 from catalog.readers.naming import understand
 from catalog.readers.naming.headings import UNTOLD, split
 from catalog.readers.naming.terms import Subject, words_of
@@ -70,20 +69,16 @@ def find(table: Table, roles: Mapping[int, str]) -> TimeColumns | None:
     return replace(found, fraction=fractions[0]) if fractions else found
 
 
-def check_one_clock(table: Table, time: TimeColumns) -> None:
-    """Historians export each tag beside its own times, and those need not be the same."""
-    stamps, values = table.columns[::2], table.columns[1::2]
-    is_in_pairs = (
-        len(stamps) == len(values)
-        and all(table.contents[c] is Content.STAMP and c in time.spare for c in stamps)
-        and all(table.contents[c] is Content.NUMBER for c in values)
+def are_sample_times(table: Table, columns: Sequence[int]) -> bool:
+    """Whether all hold whole stamps, or numbers under one name of time, and none an arrival."""
+    words = [heading_words(table, column) for column in columns]
+    if any(map(_SECOND_BEST.search, words)):
+        return False
+    if all(table.contents[c] is Content.NUMBER for c in columns):
+        return len({re.sub(r"_?\d+", "", own) for own in words}) == 1 and names_time(words[0])
+    return all(
+        table.contents[c] is Content.STAMP and _kind(table, c) == "absolute" for c in columns
     )
-    if is_in_pairs and any(table.sample[c] != table.sample[0] for c in stamps):
-        raise InputError(
-            f"Each column of values in {table.name} has times of its own. Export it with one time "
-            "column, or with a row for each value. If one column's times hold for all, give it "
-            "the role time in a --map file."
-        )
 
 
 def heading_words(table: Table, column: int) -> str:
@@ -109,16 +104,12 @@ def sample_numbers(table: Table, column: int) -> NDArray[np.float64]:
 def _is_pmus_name(table: Table, column: int) -> bool:
     """Whether a column's first header cell stands over a signal, as S or Tempo may."""
     below = [cell for cell in table.header[column] if cell][1:]
-    if (
-        not below
-        or table.contents[column] is not Content.NUMBER
-        or _names_time(words_of(below[-1]))
-    ):
+    if not below or table.contents[column] is not Content.NUMBER or names_time(words_of(below[-1])):
         return False
     return any(split(cell).term.subject not in (*UNTOLD, Subject.COUNTER) for cell in below)
 
 
-def _names_time(words: str) -> bool:
+def names_time(words: str) -> bool:
     return bool(_TIME.search(words)) and not _ABOUT_TIME.search(words)
 
 
@@ -136,11 +127,11 @@ def _may_be_time(table: Table, column: int, words: str) -> bool:
         # Unreadable stamps under such a name must be refused, and not passed over.
         is_unread = content is Content.TEXT and bool(re.fullmatch("(date_?)?time(_?stamp)?", words))
         return content is Content.STAMP or is_unread
-    if column == 0 and not _names_time(words):
+    if column == 0 and not names_time(words):
         # PowerFactory writes the name of its results above that of their time.
-        words = next(filter(_names_time, map(words_of, table.header[0])), words)
+        words = next(filter(names_time, map(words_of, table.header[0])), words)
     is_bare = (column == 0 and not words) or words in ("index", "index_level_0")
-    if _names_time(words):
+    if names_time(words):
         return understand(words).kind not in ("signal", "status")
     if not is_bare and len(table.sample[column][0]) < 10:
         return False

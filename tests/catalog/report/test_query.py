@@ -90,3 +90,8 @@ def test_a_failure_midway_leaves_the_old_file(database_url, tmp_path):
     with pytest.raises(InputError, match="division by zero"):
         written(database_url, path, "SELECT 1 / (9000 - n) FROM generate_series(1, 9000) n")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_time_that_python_cannot_hold_is_refused_with_the_cure(database_url):
+    with pytest.raises(InputError, match="Cast it to text"):
+        query.records(database_url, "SELECT '20000-01-01'::timestamptz")

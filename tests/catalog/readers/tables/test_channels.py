@@ -216,11 +216,3 @@ def test_a_magnitude_with_a_unit_keeps_the_phase_above_it(tmp_path):
 def test_collections_name_the_pmus_if_there_are_several(tmp_path, names, pmus):
     stacked = [[name, row[0], row[3]] for name in names for row in rows()]
     assert read_whole(write(tmp_path, [["collection", "time", "f"], *stacked])).pmus == pmus
-
-
-def test_tags_with_times_of_their_own_are_not_put_on_one_clock(tmp_path):
-    pairs = [[a[0], a[1], b[0], b[3]] for a, b in zip(rows(), rows()[5:], strict=False)]
-    path = write(tmp_path, [["time", "vm", "time", "f"], *pairs])
-    assert "has times of its own" in refusal(path)
-    mapped = write(tmp_path, "column,role\ntime,time\n", "map.csv")
-    assert len(read_whole(path, map_file=mapped).of("f")) == len(pairs)
