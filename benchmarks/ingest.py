@@ -24,6 +24,7 @@ from tests.runner import Pmucat
 _SECONDS = 14_520
 _CSV_SHARE = 0.5
 _ROW_SAMPLES = 2_000_000
+_ROUNDS = 3
 
 
 def _bare_copy(url: str, recording: Recording) -> float:
@@ -87,11 +88,14 @@ def ingest() -> Iterator[Table]:
         folder = Path(name)
         write_recording(recording, folder / "day.parquet")
         write_recording(part, folder / "day.csv")
-        parquet, memory, size = _ingest(folder / "a", folder / "day.parquet")
+        runs, copies = [], []
+        for number in range(_ROUNDS):
+            runs.append(_ingest(folder / f"a{number}", folder / "day.parquet"))
+            with Pmucat(folder / f"c{number}") as pmucat:
+                copies.append(_bare_copy(pmucat.database_url, recording))
+        (parquet, memory, size), bare = min(runs), min(copies)
         csv, csv_memory, _ = _ingest(folder / "b", folder / "day.csv")
         parse = seconds(lambda: pl.read_csv(folder / "day.csv", try_parse_dates=True), 2)
-        with Pmucat(folder / "c") as pmucat:
-            bare = _bare_copy(pmucat.database_url, recording)
         with Pmucat(folder / "d") as pmucat:
             bare_csv = parse + _bare_copy(pmucat.database_url, part)
             narrow = _row_a_sample(pmucat.database_url, recording)
@@ -104,7 +108,7 @@ def ingest() -> Iterator[Table]:
         f"simulated samples of 115 channels in Parquet, and {part.values.size / 1e6:.0f} million "
         "in CSV. The bare COPY sends rows that are already encoded into the same table; the row "
         f"a sample is timed on {_ROW_SAMPLES / 1e6:.0f} million. Speeds are in million samples a "
-        "second.",
+        f"second. Parquet and its bare COPY are the best of {_ROUNDS}, taken in turns.",
         ["Work", "Measured", "Baseline", "Ratio", "Target"],
         [
             (

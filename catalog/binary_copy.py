@@ -9,8 +9,11 @@ import numpy as np
 import psycopg2
 from numpy.typing import ArrayLike, NDArray
 from psycopg2.extensions import cursor as Cursor  # noqa: N812 - a class
+from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
+
+from catalog.ahead import one_ahead
 
 _HEADER = b"PGCOPY\n\xff\r\n\x00" + bytes(8)
 _TRAILER = b"\xff\xff"
@@ -20,6 +23,8 @@ _EPOCH_US = 946_684_800_000_000
 _CELL = np.dtype([("size", ">i4"), ("value", ">f4")])
 #: Dimensions, null flag, element type, length and lower bound.
 _ARRAY_HEADER_BYTES = 20
+#: The array {1, 2} as a little-endian server stores it: that header, and the bare values.
+_STORED_PROBE = struct.pack("<5i2f", 1, 0, _REAL_OID, 2, 1, 1, 2)
 
 INTEGER, BIGINT, REAL = ">i4", ">i8", ">f4"
 
@@ -52,7 +57,7 @@ def encode(
 
 
 class _Pieces:
-    """The file that psycopg2 reads. Each piece is encoded while the server takes the last."""
+    """The file that psycopg2 reads."""
 
     def __init__(self, pieces: Iterable[bytes]) -> None:
         self._pieces = (
@@ -83,13 +88,17 @@ def _copy(db: Session, statement: str, parameters: Mapping[str, object], file: A
 
 
 def write(db: Session, table_and_columns: str, pieces: Iterable[bytes]) -> None:
-    _copy(db, f"COPY {table_and_columns} FROM STDIN (FORMAT binary)", {}, _Pieces(pieces))
+    """Each of the pieces is made while the server takes the one before."""
+    with one_ahead(pieces) as ahead:
+        _copy(db, f"COPY {table_and_columns} FROM STDIN (FORMAT binary)", {}, _Pieces(ahead))
 
 
 def read_arrays(
     db: Session, query: str, parameters: Mapping[str, object]
 ) -> Iterable[tuple[int, int, NDArray[np.float32]]]:
     """The rows of a query that selects an integer, a bigint and a `real[]` without nulls."""
+    if as_stored := _has_stored_bytes(db):
+        query = f"SELECT a, b, stored_bytes(reals) FROM ({query}) AS found (a, b, reals)"
     buffer = io.BytesIO()
     _copy(db, f"COPY ({query}) TO STDOUT (FORMAT binary)", parameters, buffer)
     data, head = buffer.getbuffer(), struct.Struct(">2x4xi4xqi")
@@ -98,5 +107,20 @@ def read_arrays(
         first, second, size = head.unpack_from(data, position)
         position += head.size
         cells = data[position + _ARRAY_HEADER_BYTES : position + size]
-        yield first, second, np.frombuffer(cells, _CELL)["value"]
+        reals = np.frombuffer(cells, "<f4") if as_stored else np.frombuffer(cells, _CELL)["value"]
+        yield first, second, reals
         position += size
+
+
+def _has_stored_bytes(db: Session) -> bool:
+    """Whether the server can hand over an array whole, in the layout that is expected.
+
+    Sent value by value, the samples cost it a quarter of all the work of an analysis. Only a
+    superuser can make the function, so no migration does.
+    """
+    known = db.connection().info
+    if "stored_bytes" not in known:
+        exists = db.scalar(text("SELECT to_regprocedure('stored_bytes(real[])')"))
+        probe = exists and db.scalar(text("SELECT stored_bytes('{1,2}'::real[])"))
+        known["stored_bytes"] = bytes(probe or b"") == _STORED_PROBE
+    return bool(known["stored_bytes"])

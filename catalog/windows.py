@@ -1,6 +1,6 @@
 """Reading and writing raw windows, each with its rollup."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,7 @@ from catalog.recording import FrameGrid, Recording
 
 #: One row fills one page of PostgreSQL. Stored data depends on this number.
 WINDOW_FRAMES = 1800
-#: Samples fetched by one query; the reply takes 8 bytes for each.
+#: Samples fetched by one query; the reply takes up to 8 bytes for each.
 _FETCH_SAMPLES = 4_000_000
 
 _SELECT = "SELECT channel_id, first_frame, samples FROM raw_windows"
@@ -87,11 +87,14 @@ def write(db: Session, grid: FrameGrid, windows: Sequence[Window]) -> None:
     days = {grid.time(window.first_frame).date(): window.first_frame for window in windows}
     for frame in days.values():
         partitions.ensure(db, grid.time(frame), grid.time(frame))
-    binary_copy.write(
-        db,
-        "raw_windows (started, first_frame, channel_id, samples)",
-        (encode_samples(grid, window) for window in windows),
-    )
+    rollups = []
+
+    def encoded() -> Iterator[bytes]:
+        for window in windows:
+            yield encode_samples(grid, window)
+            rollups.append(_encode_rollup(grid, window))  # here, since the server is busy meanwhile
+
+    binary_copy.write(db, "raw_windows (started, first_frame, channel_id, samples)", encoded())
     # Earlier rollups may be there, also of windows that have expired.
     db.execute(
         text(
@@ -104,11 +107,8 @@ def write(db: Session, grid: FrameGrid, windows: Sequence[Window]) -> None:
             "ids": ["{" + ",".join(map(str, w.channel_ids.tolist())) + "}" for w in windows],
         },
     )
-    binary_copy.write(
-        db,
-        "rollups (started, channel_id, samples, minimum, mean, maximum)",
-        (_encode_rollup(grid, window) for window in windows),
-    )
+    columns = "started, channel_id, samples, minimum, mean, maximum"
+    binary_copy.write(db, f"rollups ({columns})", [b"".join(rollups)])
 
 
 def encode_samples(grid: FrameGrid, window: Window) -> bytes:

@@ -65,7 +65,7 @@ def _administer(pmucat: Pmucat, statement: str) -> None:
 
 @pytest.fixture(scope="session")
 def _migrated_template(pmucat: Pmucat) -> str:
-    _administer(pmucat, "CREATE DATABASE migrated OWNER pmucat")
+    _administer(pmucat, "CREATE DATABASE migrated OWNER pmucat TEMPLATE template0")
     url = pmucat.postgres.url("migrated")
     schema.upgrade(url)
     database.engine(url).dispose()

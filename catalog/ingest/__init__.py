@@ -1,8 +1,6 @@
 """Takes a reading into the catalog: whole or not at all, and the same one twice changes nothing."""
 
-from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import chain
@@ -10,6 +8,7 @@ from itertools import chain
 from sqlalchemy.orm import Session
 
 from catalog import blocks
+from catalog.ahead import one_ahead
 from catalog.errors import InputError
 from catalog.ingest import placement
 from catalog.ingest.assembly import Assembly
@@ -41,17 +40,8 @@ def store(
 ) -> Stored:
     """Store the samples and record what must be analysed. The caller commits or rolls back."""
     batches = (batch for batch in reading.batches if len(batch.times_ns) and batch.channels)
-    with closing(_read_ahead(batches)) as ahead:
+    with one_ahead(batches) as ahead:  # decoded while the server takes the batch before
         return _store(db, source_name, reading, ahead, replace, progress)
-
-
-def _read_ahead(batches: Iterator[Batch]) -> Generator[Batch, None, None]:
-    """Decode each batch while the server takes the one before, which is most of the wait."""
-    with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(next, batches, None)
-        while (batch := coming.result()) is not None:
-            coming = reader.submit(next, batches, None)
-            yield batch
 
 
 def _store(

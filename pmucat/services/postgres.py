@@ -35,7 +35,9 @@ log_checkpoints = off
 client_connection_check_interval = 2s
 """
 # The catalog's role is no superuser, so that no query can reach files or programs.
+# Its database takes the function, which speeds up reading samples, from the template.
 _FIRST_STATEMENTS = """
+CREATE FUNCTION stored_bytes(real[]) RETURNS bytea LANGUAGE internal IMMUTABLE STRICT AS 'byteasend'
 CREATE ROLE pmucat LOGIN CREATEDB CREATEROLE
 CREATE DATABASE pmucat OWNER pmucat
 """
@@ -147,7 +149,7 @@ class Postgres:
         access = "--username=postgres", "--auth=trust"
         _run(launch, ["initdb", "-D", launch.data, "--no-sync", *access, *locale])
         single = ["postgres", "--single", "-F", "-c", "exit_on_error=on", "-D", launch.data]
-        _run(launch, [*single, "postgres"], _FIRST_STATEMENTS)
+        _run(launch, [*single, "template1"], _FIRST_STATEMENTS)
         with (staged / "postgresql.conf").open("a") as file:
             file.write(_SETTINGS)
         _run(launch, ["initdb", "-D", launch.data, "--sync-only"])
