@@ -48,7 +48,8 @@ def _is_in_pairs(table: Table) -> bool:
 
 def _keys(table: Table) -> list[tuple[str, str]]:
     """Each pair's tag and unit. The tag stands over its values, or else over its times."""
-    header, keys = header_cells(table), []
+    header = header_cells(table)
+    keys: list[tuple[str, str]] = []
     for stamps, values in zip(header[::2], header[1::2], strict=True):
         names = [name for name in values.names if not layout.says_only_value(name)] or [
             name for name in stamps.names if not time_columns.names_time(words_of(name))

@@ -29,7 +29,7 @@ class Representatives:
     def nearest(self, shape: Shapes) -> Match | None:
         """The most similar of the clusters that reach this shape."""
         similarities = maxcorr.Prepared.of(shape[None]).similarity(self._prepared)[0]
-        reached = np.flatnonzero(1 - similarities <= self._reaches)
+        reached = (1 - similarities <= self._reaches).nonzero()[0]
         if len(reached) == 0:
             return None
         best = reached[similarities[reached].argmax()]

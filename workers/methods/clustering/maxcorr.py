@@ -41,9 +41,10 @@ class Prepared:
     def of(cls, shapes: Shapes) -> Self:
         known = np.where(np.isnan(shapes), np.float32(0), shapes)
         cuts = [known[..., max(r, 0) : COLUMNS + min(r, 0)] for r in range(-ROLLS, ROLLS + 1)]
+        rows = [cut.reshape(*cut.shape[:2], math.prod(cut.shape[2:])) for cut in cuts]
         return cls(
-            tuple(cut.reshape(len(cut), math.prod(cut.shape[1:])) for cut in cuts),
-            tuple(np.einsum("esrc,esrc->es", cut, cut) for cut in cuts),
+            tuple(each.reshape(len(each), each.shape[1] * each.shape[2]) for each in rows),
+            tuple(np.vecdot(each, each) for each in rows),
             np.isfinite(shapes[:, :, 0, 0]).astype(np.float32),
         )
 

@@ -23,6 +23,7 @@ from catalog.findings import Signature
 from catalog.vocabulary import Channel, Quantity
 from workers.methods.clustering import moves
 
+_Table = tuple[tuple[Quantity, ...], ...]
 #: Each slot holds the first of its quantities that the event has.
 SLOTS = (
     (Quantity.VOLTAGE_MAGNITUDE,),
@@ -87,11 +88,11 @@ def of(signature: Signature) -> Shapes:
     # The first frames tell most, and a channel that lacks them would only blur the others.
     present = np.ravel(np.isfinite(values[:, ambient : ambient + level + 1]).any(axis=1)).tolist()
     slots = _slots(signals.channels, present, SLOTS)
-    if (slots < 0).all():
+    if slots.max(initial=-1) < 0:
         slots = _slots(signals.channels, present, _ANGLE_SLOTS)
         values = np.diff(values, prepend=np.float32(np.nan))
     shape = np.full(DIMENSIONS, np.nan, np.float32)
-    rows = np.flatnonzero(slots >= 0)
+    rows = (slots >= 0).nonzero()[0]
     if len(rows) == 0:
         return shape
     slots, values = slots[rows], values[rows].astype(np.float32, order="C")
@@ -100,8 +101,8 @@ def of(signature: Signature) -> Shapes:
     noise = signature.noise[rows].astype(np.float32)
     units = moves.standardise(values, noise, slots, (ambient - level, ambient), _VOLTAGE)
     summary, wander = _summarise(values, np.square(noise / units), slots, ambient, axis)
-    filled = np.flatnonzero(np.bincount(slots))
-    shape[filled] = _weighted(summary * axis.fade, wander[:, None, None])[filled]
+    filled = np.bincount(slots).nonzero()[0]
+    shape[filled] = _weighted(summary * axis.fade, wander)[filled]
     if filled[-1] == _FREQUENCY:
         shift = np.abs(summary[-1, 0, -_SHIFT_COLUMNS:]).sum() / _SHIFT_COLUMNS
         _turn(shape, TURN * math.log(shift * units[slots == _FREQUENCY].min() + _LEAST_SHIFT_HZ))
@@ -138,10 +139,15 @@ def _axis(rate: float, level_frames: int) -> _Axis:
 
 
 def _slots(
-    channels: Sequence[Channel], present: Sequence[bool], table: Sequence[Sequence[Quantity]]
+    channels: Sequence[Channel], present: Sequence[bool], table: _Table
 ) -> NDArray[np.int64]:
     """Each channel's slot, or -1."""
-    quantities = [c.quantity if ok else None for c, ok in zip(channels, present, strict=True)]
+    pairs = zip(channels, present, strict=True)
+    return _slots_of(tuple([channel.quantity if ok else None for channel, ok in pairs]), table)
+
+
+@lru_cache(maxsize=64)
+def _slots_of(quantities: tuple[Quantity | None, ...], table: _Table) -> NDArray[np.int64]:
     held = set(quantities)
     chosen: dict[Quantity | None, int] = {
         next(q for q in options if q in held): slot
@@ -179,13 +185,16 @@ def _summarise(
 
 
 def _weighted(rows: NDArray[np.float64], wander: NDArray[np.float64]) -> NDArray[np.float64]:
-    energy = np.sum(rows**2, axis=(1, 2), keepdims=True) / COLUMNS
+    """Each slot's rows by its share of the shape, which has a norm of 1."""
+    flat = rows.reshape(len(rows), -1)
+    energy = np.vecdot(flat, flat) / COLUMNS
     ambient = NOISE_SIGMAS**2 + WANDER_SIGMAS**2 * wander
-    rows = rows * energy ** ((1 + SIZE_POWER) / 2) / (energy + ambient)
-    return np.asarray(rows / (np.linalg.norm(rows) or 1.0))
+    weights = energy ** ((1 + SIZE_POWER) / 2) / (energy + ambient)
+    norm = math.sqrt(COLUMNS * (energy @ weights**2)) or 1.0
+    return np.asarray(rows * (weights / norm)[:, None, None])
 
 
 def _turn(shape: Shapes, angle: float) -> None:
     shape[-1] = 0
-    shape[-1, 0] = shape[_FREQUENCY, 0] * np.sin(angle)
-    shape[_FREQUENCY, 0] *= np.cos(angle)
+    shape[-1, 0] = shape[_FREQUENCY, 0] * math.sin(angle)
+    shape[_FREQUENCY, 0] *= math.cos(angle)

@@ -3,6 +3,7 @@
 Faults that differ only in their clearing time otherwise lie in different subspaces.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -37,14 +38,14 @@ def standardised(response: Response, rate: float) -> Response:
 def _frames_held(response: Response) -> int:
     """How long the voltages stayed away before they snapped back; zero if they did not."""
     rows = response.rows(Kind.VOLTAGE)
-    sizes = np.sqrt(np.square(response.changes[rows]).sum(axis=0))
-    sizes = sizes[: round(_LATEST * len(sizes))]
-    depth = sizes.max()
-    if depth <= _CLEAR * np.linalg.norm(response.noise[rows]) or sizes[:2].max() < _ABRUPT * depth:
+    early = response.changes[rows, : round(_LATEST * response.changes.shape[1])]
+    sizes = np.sqrt(np.vecdot(early.T, early.T)).tolist()
+    depth, noise = max(sizes), math.sqrt(response.noise[rows] @ response.noise[rows])
+    if depth <= _CLEAR * noise or max(sizes[:2]) < _ABRUPT * depth:
         return 0
-    falls = sizes[:-2] - sizes[2:]
-    if falls.max() < _ABRUPT * depth:
+    falls = [size - later for size, later in zip(sizes, sizes[2:], strict=False)]
+    if max(falls) < _ABRUPT * depth:
         return 0
-    edge = int(falls.argmax())
+    edge = falls.index(max(falls))
     # A frame that straddles the clearing belongs to the side that it is nearer to.
     return edge + (2 if 2 * sizes[edge + 1] > sizes[edge] + sizes[edge + 2] else 1)

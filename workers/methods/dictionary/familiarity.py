@@ -66,12 +66,12 @@ def _nearest(
 ) -> None:
     """Lower `least` to the mean square distance of each example, over the first `ends` traits."""
     for example in examples:
-        total, count, start = np.float32(0), 0, 0
+        total, count, start = np.float32(0), np.float32(0), 0
         for view in range(len(ends)):
             for trait in range(np.uint64(start), np.uint64(ends[view])):
                 square = (example[trait] - event[trait]) ** 2
                 total += square if square >= 0 else np.float32(0)
-                count += square >= 0
+                count += np.float32(1) if square >= 0 else np.float32(0)
             start = ends[view]
             if count and total / count < least[view]:
                 least[view] = total / count

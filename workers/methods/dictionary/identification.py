@@ -55,7 +55,7 @@ class Identifier:
         return self._explained(votes, angles, max(strangeness, float(angles.min()) / FAR_ANGLE))
 
     def _explained(self, support: Matrix, angles: Matrix, strangeness: float) -> Answer:
-        best, *others = np.argsort(-support, kind="stable")
+        best, *others = (-support).argsort(kind="stable").tolist()
         atom = int(np.where(self._atom_labels == best, angles, np.inf).argmin())
         margin, runner_up = None, None
         if others:

@@ -1,10 +1,11 @@
 """An event's first second as changes from the level before it, on one scale for every PMU."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from functools import cached_property, lru_cache
-from typing import Self
+from operator import attrgetter
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +28,7 @@ class Kind(IntEnum):
     REACTIVE = 4
 
 
+_FIELDS = attrgetter(*(field.name for field in fields(Channel)))
 _KIND_EDGES = np.arange(len(Kind) + 1)
 #: A step is a change about as small as a PMU resolves. Steps only put the kinds on like scales.
 #: That of voltage is a share of the channel's own level.
@@ -74,7 +76,7 @@ class Response:
     #: How long a fault lasted before it was given the standard length; zero for other events.
     held_s: float = 0.0
 
-    def rows(self, kind: Kind) -> slice:
+    def rows(self, kind: int) -> slice:
         return slice(self._edges[kind], self._edges[kind + 1])
 
     @cached_property
@@ -114,7 +116,7 @@ def cut(
     Unless `all_angles`, only a PMU without a frequency channel has its angles read.
     """
     signals = signature.signals
-    layout = _layout(signals.channels, all_angles)
+    layout = _layout(tuple(map(_FIELDS, signals.channels)), all_angles)
     reach = signals.frames(_SEARCH_S) if align else 0
     before = signals.frames(_LEVEL_S)
     averaging = _averaging(signals.rate, rate, frames)
@@ -137,7 +139,9 @@ def cut(
 
 
 @lru_cache(maxsize=32)
-def _layout(channels: tuple[Channel, ...], all_angles: bool) -> _Layout:
+def _layout(described: tuple[tuple[Any, ...], ...], all_angles: bool) -> _Layout:
+    """Takes each channel's fields, which hash and compare many times faster than a `Channel`."""
+    channels = [Channel(*own) for own in described]
     with_frequency = {c.pmu for c in channels if c.quantity == Quantity.FREQUENCY}
     rows = [
         row

@@ -15,7 +15,8 @@ _ROUNDING = 1e-7
 def rank(singular_values: NDArray[np.float64]) -> int:
     """The approximate rank: the widest gap (6) among the values that (5) keeps."""
     values = np.maximum(singular_values, _ROUNDING * singular_values[0])
-    enough = int(np.searchsorted(np.cumsum(values), APPROXIMATION_RATIO * values.sum())) + 1
+    sums = values.cumsum()
+    enough = int(sums.searchsorted(APPROXIMATION_RATIO * sums[-1])) + 1
     gaps = (values[:-1] / values[1:])[:enough]
     return int(gaps.argmax()) + 1 if len(gaps) else 1
 
@@ -34,11 +35,12 @@ class Subspaces:
     def __init__(self, bases: Sequence[NDArray[np.float64]]) -> None:
         self._vectors = np.ascontiguousarray(np.concatenate(bases).T)
         self._ranks = np.array([len(basis) for basis in bases])
-        self._starts = np.cumsum(self._ranks) - self._ranks
+        self._owners = np.arange(len(bases)).repeat(self._ranks)
 
     def angles(self, basis: NDArray[np.float64]) -> NDArray[np.float64]:
         """The angle (7) from a (rank, frames) basis to each subspace, in degrees."""
         products = basis @ self._vectors
-        overlap = np.add.reduceat(np.square(products, out=products).sum(axis=0), self._starts)
+        sums = np.einsum("ij,ij->j", products, products)
+        overlap = np.bincount(self._owners, sums)
         cosines = np.sqrt(np.minimum(overlap / np.minimum(self._ranks, len(basis)), 1.0))
         return np.asarray(np.degrees(np.arccos(cosines)))

@@ -47,12 +47,13 @@ def traits(response: Response) -> Matrix:
     noise = response.noise * belief
     averaging = _averaging(changes.shape[1])
     parts = changes @ averaging
-    jumps = np.zeros((len(Kind), len(response.names)))
-    np.add.at(jumps, (response.kinds, response.pmus), response.changes[:, 0])
+    pmus = len(response.names)
+    cells = response.kinds * pmus + response.pmus
+    jumps = np.bincount(cells, response.changes[:, 0], len(Kind) * pmus).reshape(len(Kind), pmus)
     table = np.full((len(Kind), _OF_A_KIND), np.nan)
     voltage = parts[response.rows(Kind.VOLTAGE)]
     for kind in set(response.kinds.tolist()):
-        rows, own = response.rows(Kind(kind)), table[kind]
+        rows, own = response.rows(kind), table[kind]
         leading = _waveform(changes[rows])
         own[:_PARTS] = leading @ averaging
         variance = float(noise[rows] @ noise[rows])
