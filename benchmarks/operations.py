@@ -5,9 +5,10 @@ import tempfile
 import time
 from collections.abc import Iterator
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
-from benchmarks.harness import DATA, Table
+from benchmarks.harness import DATA, Table, seconds, verdict
 
 RECORDINGS = {
     "isone-oscillation (field)": "isone-oscillation/case3.csv",
@@ -83,4 +84,21 @@ def services_speed() -> Iterator[Table]:
         )
 
 
-SECTIONS = {"compression": compression, "services-speed": services_speed}
+def demo() -> Iterator[Table]:
+    from tests.runner import Pmucat
+
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for number, state in enumerate(("Nothing yet", "By the run before")):
+            with Pmucat(Path(folder, str(number)), NUMBA_CACHE_DIR=f"{folder}/compiled") as pmucat:
+                took = seconds(partial(pmucat, "demo"), 1)
+            rows.append([state, took, verdict("60 s", took <= 60)])
+    yield Table(
+        "The demo",
+        "The whole `pmucat demo` command in a new home, so it also makes the database.",
+        ["Compiled", "Seconds", "Target"],
+        rows,
+    )
+
+
+SECTIONS = {"compression": compression, "services-speed": services_speed, "demo": demo}
