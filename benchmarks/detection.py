@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from benchmarks.harness import DATA, Table, verdict
+from workers.methods.detectors import QUICK
 
 if TYPE_CHECKING:
     from catalog.findings import LoggedEvent, Model
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
 
 START = datetime(2020, 1, 1, tzinfo=UTC)
 DEFAULT = "default"
-QUICK = ("transient", "rank", "subspace", "graph", "matrix-profile", "oscillation", "frequency")
 #: The least F1 that the default is meant to reach.
 TARGETS = {
     "grid39 day 2": 0.99,

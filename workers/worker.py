@@ -67,7 +67,7 @@ def _lookout(runner: Runner, processes: int, each_look: Callable[[], None]) -> t
 def _preload() -> None:
     """Import the analysis once, before forking, so that every process starts warm."""
     JOBS["analyze"].module()
-    for name in detectors.DETECTORS.keys() - detectors.TRAINED_ON_REQUEST:
+    for name in detectors.QUICK:
         with suppress(ImportError):  # the job reports it, and runs the other detectors
             detectors.load(name)
 

@@ -8,8 +8,7 @@ from catalog.vocabulary import Quantity
 from pmucat.simulation import bad_data, feeder, grid
 from tests.scenes import events, fitted, quiet, row
 from workers.methods.analysis import find_events
-
-QUICK = ("transient", "rank", "subspace", "graph", "matrix-profile", "oscillation", "frequency")
+from workers.methods.detectors import QUICK
 
 
 @pytest.fixture(scope="module")

@@ -21,6 +21,7 @@ DETECTORS = {
 
 #: Too slow to fit on first sight of a source: these wait for `run train`.
 TRAINED_ON_REQUEST = frozenset({"gan"})
+QUICK = tuple(name for name in DETECTORS if name not in TRAINED_ON_REQUEST)
 
 
 def check_name(name: str) -> str:
