@@ -12,16 +12,15 @@ from catalog.files import whole_file
 from catalog.readers.naming import Meaning
 from catalog.readers.naming.terms import words_of
 from catalog.readers.naming.units import SYMBOLS, symbol_of, unit_of
-from catalog.readers.reading import Column
+from catalog.readers.reading import PART_ROLES, Column
 from catalog.readers.times.counts import UNITS_NS
 from catalog.vocabulary import PER_UNIT, PHASES, STATUS_UNIT, UNITS, Quantity
 
 FIELDS = ("column", "role", "pmu", "channel", "quantity", "phase", "unit", "scale", "offset")
-_PARTS = ("real", "imaginary")
 ROLES = (
     "channel",
     "ignored",
-    *_PARTS,
+    *PART_ROLES,
     "time",
     "fraction",
     "pmu",
@@ -65,7 +64,7 @@ class ColumnMap:
         entry = self.entries.get(heading)
         if entry is None or entry.role == "value":
             return guess
-        if entry.role not in ("", "channel", *_PARTS):
+        if entry.role not in ("", "channel", *PART_ROLES):
             return None
         meaning = guess
         if (quantity := entry.quantity or guess.quantity) is not guess.quantity:
@@ -82,7 +81,7 @@ class ColumnMap:
             phase=None if entry.phase == "none" else entry.phase or meaning.phase,
             scale=meaning.scale * entry.scale,
             unit_is_stated=meaning.unit_is_stated or entry.scale != 1,
-            part=entry.role if entry.role in _PARTS else guess.part,
+            part=entry.role if entry.role in PART_ROLES else guess.part,
             kind="signal" if is_signal else "status" if meaning.unit == STATUS_UNIT else "other",
         )
 

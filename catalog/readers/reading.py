@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 from catalog.vocabulary import Channel, Quantity
 
+#: The roles of the two columns that hold a phasor in rectangular form.
+PART_ROLES = REAL, IMAGINARY = "real", "imaginary"
+
 
 @dataclass(frozen=True)
 class ReadOptions:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from catalog.readers import NotARecordingError
 from catalog.readers.map_file import ColumnMap
 from catalog.readers.naming import Meaning, understand_all
+from catalog.readers.reading import IMAGINARY, REAL
 from catalog.readers.tables import layout, rectangular
 from catalog.readers.tables.encoding import check_readable
 from catalog.readers.tables.headings import Cells, header_cells
@@ -72,7 +73,7 @@ def _meanings(columns: Sequence[Cells], roles: Sequence[str], width: int) -> lis
     """`roles` are those that a map gives, and `width` is the number of columns of a series."""
     named, parts, halves = list(columns), dict[int, str](), set[int]()
     for pair in rectangular.named_pairs(columns):
-        own = {pair.real: rectangular.REAL, pair.imaginary: rectangular.IMAGINARY}
+        own = {pair.real: REAL, pair.imaginary: IMAGINARY}
         is_in_one_row = pair.real // width == pair.imaginary // width
         is_allowed = all(roles[place] in ("", part) for place, part in own.items())
         if pair.is_phasor and is_in_one_row and is_allowed:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from catalog.readers.naming import Meaning, understand
 from catalog.readers.naming.terms import words_of
+from catalog.readers.reading import PART_ROLES
 from catalog.readers.tables.cells import Content
 from catalog.readers.tables.table import Table
 from catalog.readers.tables.time_columns import TimeColumns, heading_words
@@ -79,7 +80,7 @@ def find(
     others = [c for c in words if c not in pmus and _is_key(table, c)]
     tags = given("tag") + [c for c in others if time and _is_tag(table, time, c, words[c])]
     free = [c for c in words if c not in pmus and c not in tags]
-    values = given("channel", "value", "real", "imaginary") + [
+    values = given("channel", "value", *PART_ROLES) + [
         c for c in free if _has_values(table, c, meanings[c])
     ]
     if not tags:

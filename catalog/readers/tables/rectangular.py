@@ -15,11 +15,10 @@ from catalog.errors import InputError
 from catalog.readers.naming import understand_all
 from catalog.readers.naming.headings import SEPARATORS
 from catalog.readers.naming.units import unit_of
-from catalog.readers.reading import Column
+from catalog.readers.reading import IMAGINARY, REAL, Column
 from catalog.readers.tables.headings import Cells
 from catalog.vocabulary import ANGLE_OF
 
-REAL, IMAGINARY = "real", "imaginary"
 # A single letter counts only at the end, as in `Vr` and `V_i_14`.
 _MARKS = {
     REAL: re.compile(r"(?i)(real([ _]?part)?|re)(?![a-z])|r(?=[\W_]*\d*$)"),
