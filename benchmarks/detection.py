@@ -208,6 +208,7 @@ def _spoilers() -> dict[str, Callable[["Recording"], "Recording"]]:
             lambda v: np.where(rng.random(v.shape[1]) < 0.1, np.nan, v)
         ),
         "Rounded to ten times the noise": changed(coarse),
+        "Angles turning at 0.1 Hz, in whole degrees": _turning,
     }
 
 
@@ -242,9 +243,6 @@ def conditions() -> Iterator[Table]:
     days |= {
         n: replace(plain, recording=spoil(plain.recording)) for n, spoil in _spoilers().items()
     }
-    days["Angles turning at 0.1 Hz, in whole degrees"] = replace(
-        plain, recording=_turning(plain.recording)
-    )
     days["A feeder at 240 fps"] = feeder.simulate(500, feeder.Feeder(rate=240, seed=11))
     days["A feeder at 25 fps"] = feeder.simulate(500, feeder.Feeder(rate=25, seed=11))
     yield Table(
