@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 from benchmarks.harness import DATA, Table, verdict
 
 if TYPE_CHECKING:
-    from catalog.findings import Signature
-    from tests.runner import Pmucat
+    from catalog.domain.findings import Signature
+    from tests.support.runner import Pmucat
 
 
 def clusters() -> Iterator[Table]:
-    from tests.runner import Pmucat
+    from tests.support.runner import Pmucat
 
     with TemporaryDirectory() as home, Pmucat(Path(home)) as pmucat:
         yield _feeder(pmucat)
@@ -23,7 +23,7 @@ def clusters() -> Iterator[Table]:
 
 
 def _feeder(pmucat: "Pmucat") -> Table:
-    from tests.clustered_days import feeder_days
+    from tests.support.clustered_days import feeder_days
 
     days = feeder_days(pmucat, "feeder", DATA / "feeder")
     both, hertz, damping = days.both_days, days.oscillation_hz or 0.0, days.damping_ratio or 0.0
@@ -63,7 +63,7 @@ def _feeder(pmucat: "Pmucat") -> Table:
 
 
 def _grids(pmucat: "Pmucat") -> Iterator[Table]:
-    from tests.clustered_days import agreement, analyse, columns, with_kinds
+    from tests.support.clustered_days import agreement, analyse, columns, with_kinds
 
     clustered, labelled = [], []
     for name, later in (("grid39", (2, 3)), ("grid140", (2,))):
@@ -98,8 +98,8 @@ def _grids(pmucat: "Pmucat") -> Iterator[Table]:
 
 
 def cluster_methods() -> Iterator[Table]:
-    from catalog.objective import Objective
-    from tests.clustered_days import agreement
+    from catalog.domain.objective import Objective
+    from tests.support.clustered_days import agreement
     from workers.methods.clustering.partition import partition
 
     similarities, objectives = [], []
@@ -131,7 +131,7 @@ def cluster_methods() -> Iterator[Table]:
 
 def _simulations() -> Iterator[tuple[str, tuple[list[str], list["Signature"]]]]:
     from pmucat.simulation import feeder, grid
-    from tests.curated import cut
+    from tests.support.source_factory import cut
     from workers.methods import analysis
 
     plain = feeder.Feeder(rate=60)

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 from benchmarks.harness import PeakMemory, Table, seconds, verdict
 
 if TYPE_CHECKING:
-    from catalog.findings import Signature
-    from tests.curated import Curated
+    from catalog.domain.findings import Signature
+    from tests.support.source_factory import Curated
 
 RATE = 120
 #: The pair-by-pair baseline is timed on this many pairs, and scaled to all.
@@ -59,9 +59,9 @@ def clusters_speed() -> Iterator[Table]:
     import psutil
     from sqlalchemy.orm import Session
 
-    from catalog import database
-    from tests.curated import Curated
-    from tests.runner import Pmucat
+    from catalog.db import database
+    from tests.support.runner import Pmucat
+    from tests.support.source_factory import Curated
 
     def workers() -> Iterator[psutil.Process]:
         for process in psutil.process_iter(["environ"]):
@@ -122,7 +122,7 @@ def _events(count: int, seed: int = 0) -> Iterator["Signature"]:
     import numpy as np
 
     from pmucat.simulation import feeder
-    from tests.curated import example
+    from tests.support.source_factory import example
 
     random = np.random.default_rng(seed)
     shares = np.geomspace(1000, 1, len(feeder.KINDS))
@@ -138,12 +138,12 @@ def _events(count: int, seed: int = 0) -> Iterator["Signature"]:
 
 def _fill(source: "Curated", count: int) -> None:
     """Events with their shapes, all in one cluster, so that re-clustering has to move many."""
-    from catalog import clusters, shapes
+    from catalog.curation import clusters, shapes
     from workers.methods.clustering import shape
 
     ids = source.store_bare(count)
     packed = {e: shape.pack(shape.of(s)) for e, s in zip(ids, _events(count), strict=True)}
-    shapes.store(source.db, packed, {})
+    shapes.store(source.db, packed)
     only = clusters.found(source.db, source.source, "all", ids[0], packed[ids[0]], 0.1)
     clusters.place(source.db, [clusters.Placement(e, only.cluster_id, 1.0) for e in ids])
     source.sql("ANALYZE")

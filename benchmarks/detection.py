@@ -11,9 +11,9 @@ from benchmarks.harness import DATA, Table, verdict
 from workers.methods.detectors import QUICK
 
 if TYPE_CHECKING:
-    from catalog.findings import LoggedEvent, Model
-    from catalog.recording import Recording
-    from tests.runner import Pmucat
+    from catalog.domain.findings import LoggedEvent, Model
+    from catalog.domain.recording import Recording
+    from tests.support.runner import Pmucat
 
 START = datetime(2020, 1, 1, tzinfo=UTC)
 DEFAULT = "default"
@@ -42,7 +42,7 @@ class Result:
     rate: float
 
     def cells(self) -> list[object]:
-        from workers.methods.scoring import detection
+        from workers.methods.evaluation.scoring import detection
 
         score = detection(self.onsets, self.logged, max(0.5, 1 / self.rate))
         exact = sum(abs(error) * self.rate < 0.5 for error in score.errors_s)
@@ -57,10 +57,10 @@ def _onsets(
     blocks: Iterator[tuple[range, "Recording"]], models: Mapping[str, "Model"], *, alone: bool
 ) -> dict[str, list[int]]:
     """What `analyze` would store. Each detector runs once, and is fused in every company."""
-    from catalog.errors import UnsuitedError
+    from catalog.domain.errors import UnsuitedError
     from workers.methods import analysis, detectors
-    from workers.methods.fusion import fuse
-    from workers.methods.gauge import Gauge
+    from workers.methods.fusion.candidates import fuse
+    from workers.methods.signal.change_scorer import Gauge
 
     onsets: dict[str, list[int]] = {}
     for core, raw in blocks:
@@ -82,7 +82,7 @@ def _onsets(
 def _fit(stretches: Sequence["Recording"]) -> dict[str, "Model"]:
     from contextlib import suppress
 
-    from catalog.errors import UnsuitedError
+    from catalog.domain.errors import UnsuitedError
     from workers.methods import detectors
     from workers.methods.detectors.interface import Training
 
@@ -95,9 +95,9 @@ def _fit(stretches: Sequence["Recording"]) -> dict[str, "Model"]:
 
 def _ingest(pmucat: "Pmucat") -> Iterator[tuple[str, list["LoggedEvent"]]]:
     """Load each reference recording as a source, and give its name and its known events."""
-    from catalog.findings import LoggedEvent
+    from catalog.domain.findings import LoggedEvent
+    from catalog.domain.recording import to_ns
     from catalog.readers.event_log import read_log
-    from catalog.recording import to_ns
 
     for pmu in ("B90", "FL", "FG"):
         files = sorted((DATA / "lbnl-sags").glob(f"*/{pmu}_*.csv"))
@@ -119,9 +119,11 @@ def _ingest(pmucat: "Pmucat") -> Iterator[tuple[str, list["LoggedEvent"]]]:
 
 
 def detection() -> Iterator[Table]:
-    from catalog import blocks, database, sources, windows
-    from tests.runner import Pmucat
-    from workers.jobs import training_data
+    from catalog.db import database
+    from catalog.events import blocks
+    from catalog.samples import sources, windows
+    from tests.support.runner import Pmucat
+    from workers.steps import training_data
 
     rows: dict[str, list[list[object]]] = {company: [] for company in (DEFAULT, *QUICK)}
     with tempfile.TemporaryDirectory() as home, Pmucat(Path(home)) as pmucat:
@@ -189,7 +191,7 @@ def _default(recording: "Recording") -> list[int]:
 def _spoilers() -> dict[str, Callable[["Recording"], "Recording"]]:
     import numpy as np
 
-    from workers.methods.noise import noise
+    from workers.methods.signal.noise import noise
 
     rng = np.random.default_rng(0)
 
@@ -215,7 +217,7 @@ def _spoilers() -> dict[str, Callable[["Recording"], "Recording"]]:
 def _turning(recording: "Recording") -> "Recording":
     import numpy as np
 
-    from catalog.vocabulary import ANGLES
+    from catalog.domain.vocabulary import ANGLES
 
     values, rows = recording.values.copy(), recording.rows(*ANGLES)
     turned = values[rows] + 36 * np.arange(recording.length) / recording.rate

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.harness import Table, seconds, verdict
-from catalog.recording import Recording
+from catalog.domain.recording import Recording
 from pmucat.simulation import feeder, grid
 
 
@@ -17,7 +17,7 @@ def _row(work: str, baseline: str, ours_s: float, theirs_s: float, target: int) 
 
 def _psi(nodes: int) -> NDArray[np.float64]:
     """The first matrix of an autoregression of simulated voltages."""
-    from workers.methods.detectors.departures import z_scores
+    from workers.methods.detectors.detrend import z_scores
     from workers.methods.detectors.graph.autoregression import autoregress, lagged
 
     return autoregress(lagged([z_scores(_voltages(nodes), 120)], 1, 5400)).coefficients[0]
@@ -37,10 +37,10 @@ def _graph_fit() -> list[object]:
 
 def _graph_scoring() -> list[object]:
     from tests.naive.published_detectors import graph_indicator
-    from workers.methods.detectors.departures import z_scores
+    from workers.methods.detectors.detrend import z_scores
     from workers.methods.detectors.graph.autoregression import split
     from workers.methods.detectors.graph.spectrum import indicator, spectrum
-    from workers.methods.noise import noise
+    from workers.methods.signal.noise import noise
 
     signals, parts = _voltages(120), split(_psi(120))
     graph, floors = spectrum(parts), noise(signals.values)

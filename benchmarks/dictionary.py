@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 from benchmarks.harness import DATA, Table, seconds, verdict
 
 if TYPE_CHECKING:
-    from catalog.atoms import Dictionary
-    from tests.identified import Case
+    from catalog.domain.atoms import Dictionary
+    from tests.support.identified import Case
 
 #: The days that are tested, after learning on day 1.
 TEST_DAYS = {"grid39": (2, 3), "grid140": (2,), "feeder": (2,)}
@@ -30,7 +30,7 @@ def _row(name: str, published: Sequence[bool], own: Sequence[bool], least: float
 
 def _scored(name: str, pair: Sequence["Dictionary"], cases: Sequence["Case"], least=None):
     """An event of a kind that was not learned is right when it comes back unknown."""
-    from tests.identified import names
+    from tests.support.identified import names
 
     wanted = [case.label if case.label in pair[0].labels else None for case in cases]
     right = [[a == b for a, b in zip(names(d, cases), wanted, strict=True)] for d in pair]
@@ -38,7 +38,7 @@ def _scored(name: str, pair: Sequence["Dictionary"], cases: Sequence["Case"], le
 
 
 def _both_forms(cases: Sequence["Case"]) -> tuple["Dictionary", "Dictionary"]:
-    from tests.identified import learned, refined
+    from tests.support.identified import learned, refined
     from workers.methods.dictionary import Form
 
     return learned(cases, Form.PUBLISHED), refined(cases)
@@ -46,9 +46,9 @@ def _both_forms(cases: Sequence["Case"]) -> tuple["Dictionary", "Dictionary"]:
 
 def _detected(name: str) -> tuple[list["Case"], list["Case"]]:
     """The learning day's events and the test days', as default `analyze` stores them."""
-    from tests.clustered_days import analyse
-    from tests.identified import detected
-    from tests.runner import Pmucat
+    from tests.support.clustered_days import analyse
+    from tests.support.identified import detected
+    from tests.support.runner import Pmucat
 
     with tempfile.TemporaryDirectory() as home, Pmucat(Path(home)) as pmucat:
         analyse(pmucat, name, DATA / name, 1, *TEST_DAYS[name])
@@ -57,7 +57,7 @@ def _detected(name: str) -> tuple[list["Case"], list["Case"]]:
 
 
 def _recorded_rows(name: str, first: list["Case"], later: list["Case"]) -> Iterator[list[object]]:
-    from tests.identified import but, only, shifted, without_a_fifth
+    from tests.support.identified import but, only, shifted, without_a_fifth
 
     pair, (whole, thinned) = _both_forms(first), TARGETS[name]
     known = only(later, *pair[0].labels)
@@ -119,7 +119,7 @@ def recorded() -> Iterator[Table]:
 
 
 def conditions() -> Iterator[Table]:
-    from tests.identified import GRID, simulated
+    from tests.support.identified import GRID, simulated
 
     usual = replace(GRID, buses=60, pmus=20, seed=11)
     pair = _both_forms(simulated(usual, 80))
@@ -147,14 +147,14 @@ def conditions() -> Iterator[Table]:
 
 
 def speed() -> Iterator[Table]:
-    from catalog.atoms import Atom
-    from tests.identified import GRID, examples, simulated
+    from catalog.domain.atoms import Atom
     from tests.naive import dictionary as naive
+    from tests.support.identified import GRID, examples, simulated
     from workers.methods.dictionary import building
+    from workers.methods.dictionary.features import traits
     from workers.methods.dictionary.forms import observe
     from workers.methods.dictionary.identification import Identifier
     from workers.methods.dictionary.location import locate
-    from workers.methods.dictionary.traits import traits
 
     cases = simulated(replace(GRID, buses=39), 100)
     made, how = examples(cases[:80] * 12 + cases[:40])

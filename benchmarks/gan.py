@@ -7,12 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.harness import DATA, Table, verdict
-from catalog import blocks, database, detector_models, sources, windows
-from catalog.findings import Model
+from catalog.db import database
+from catalog.domain.findings import Model
+from catalog.domain.recording import Recording
+from catalog.events import blocks, detector_models
 from catalog.readers.event_log import read_log
-from catalog.recording import Recording
-from tests.runner import Pmucat
-from workers.methods import analysis, scoring
+from catalog.samples import sources, windows
+from tests.support.runner import Pmucat
+from workers.methods import analysis
+from workers.methods.evaluation import scoring
 
 _FOLDER = DATA / "feeder"
 

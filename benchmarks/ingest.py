@@ -12,13 +12,14 @@ import psutil
 from sqlalchemy import text
 
 from benchmarks.harness import PeakMemory, Table, seconds, verdict
-from catalog import binary_copy, database, partitions, windows
-from catalog.binary_copy import BIGINT, INTEGER, REAL
-from catalog.recording import Recording
-from catalog.windows import WINDOW_FRAMES, Window
+from catalog.db import binary_copy, database, partitions
+from catalog.db.binary_copy import BIGINT, INTEGER, REAL
+from catalog.domain.recording import Recording
+from catalog.samples import windows
+from catalog.samples.windows import WINDOW_FRAMES, Window
 from pmucat.simulation import grid
 from pmucat.simulation.result import write_recording
-from tests.runner import Pmucat
+from tests.support.runner import Pmucat
 
 #: 115 channels for this long at 60 frames a second are just over 100 million samples.
 _SECONDS = 14_520

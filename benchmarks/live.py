@@ -44,8 +44,8 @@ def _sightings(folder: Path) -> list[tuple[float, float]]:
     """Each onset that the catalog showed, and when it first did, in seconds from frame one."""
     from contextlib import closing
 
-    from catalog import connection
-    from tests.runner import Pmucat
+    from catalog.db import connection
+    from tests.support.runner import Pmucat
 
     seen: dict[float, float] = {}
     with Pmucat(folder / "home") as pmucat:
@@ -69,10 +69,11 @@ def _sightings(folder: Path) -> list[tuple[float, float]]:
 
 
 def decoding() -> Iterator[Table]:
-    from catalog import comtrade_writer, readers
+    from catalog import readers
     from catalog.readers.c37118.encoding import Encoder
     from catalog.readers.c37118.frames import Kind
     from catalog.readers.reading import ReadOptions
+    from catalog.report import comtrade_writer
     from pmucat.simulation import feeder, grid
 
     def read(path: Path) -> int:

@@ -20,9 +20,11 @@ RECORDINGS = {
 def compression() -> Iterator[Table]:
     from sqlalchemy import text
 
-    from catalog import database, ingest, partitions, readers, schema, timescale
+    from catalog import readers
+    from catalog.db import database, partitions, schema, timescale
     from catalog.readers.reading import ReadOptions
-    from tests import servers
+    from catalog.samples import ingest
+    from tests.support import servers
 
     if "PMUCAT_TEST_TIMESCALE" not in os.environ:
         yield Table("Compression", "Not measured: PMUCAT_TEST_TIMESCALE is not set.", ["-"], [])
@@ -50,9 +52,10 @@ def compression() -> Iterator[Table]:
 
 
 def services_speed() -> Iterator[Table]:
-    from catalog import database, ingest
+    from catalog.db import database
+    from catalog.samples import ingest
     from pmucat.simulation import grid
-    from tests.runner import Pmucat
+    from tests.support.runner import Pmucat
 
     with tempfile.TemporaryDirectory() as folder, Pmucat(Path(folder) / "home") as pmucat:
 
@@ -85,7 +88,7 @@ def services_speed() -> Iterator[Table]:
 
 
 def demo() -> Iterator[Table]:
-    from tests.runner import Pmucat
+    from tests.support.runner import Pmucat
 
     rows = []
     with tempfile.TemporaryDirectory() as folder:

@@ -12,7 +12,7 @@ STARTS_S = [start for start in range(110, 4700, 207) if not 3050 < start < 3230]
 
 
 def accuracy() -> Iterator[Table]:
-    from tests.swings import real_ambient
+    from tests.support.oscillation_signals import real_ambient
 
     ambient = real_ambient(DATA)
     yield _sustained(ambient)
@@ -23,10 +23,14 @@ def accuracy() -> Iterator[Table]:
 
 def _found(name, ambient, wave, within_s):
     """With a wave added: the detection that begins near each start, and all others."""
-    from tests import swings
+    from tests.support import oscillation_signals
 
-    signals = swings.added(ambient, wave, swings.STEP_HZ)
-    found = [f for f in swings.search(name, signals) if abs(f.onset_s - swings.DISTURBANCE_S) > 5]
+    signals = oscillation_signals.added(ambient, wave, oscillation_signals.STEP_HZ)
+    found = [
+        f
+        for f in oscillation_signals.search(name, signals)
+        if abs(f.onset_s - oscillation_signals.DISTURBANCE_S) > 5
+    ]
     near = {s: [f for f in found if abs(f.onset_s - s) <= within_s] for s in STARTS_S}
     hits = {start: matches[0] for start, matches in near.items() if matches}
     return hits, len(found) - len(hits)
@@ -37,7 +41,7 @@ def _cell(hits, others):
 
 
 def _sustained(ambient) -> Table:
-    from tests.swings import swing, times
+    from tests.support.oscillation_signals import swing, times
 
     t, sizes_mhz, rows = times(ambient), (1, 2, 4, 8), []
     for hz in (0.15, 0.7, 3.0, 12.0):
@@ -57,7 +61,7 @@ def _sustained(ambient) -> Table:
 def _ringdowns(ambient) -> Table:
     import numpy as np
 
-    from tests.swings import swing, times
+    from tests.support.oscillation_signals import swing, times
 
     t, rows = times(ambient), []
     for hz, damping in ((0.25, 0.1), (0.7, 0.05), (2.0, 0.03)):
@@ -78,7 +82,7 @@ def _ringdowns(ambient) -> Table:
 def _responses(ambient) -> Table:
     import numpy as np
 
-    from tests.swings import response, times
+    from tests.support.oscillation_signals import response, times
 
     t, sizes_mhz, rows = times(ambient), (15, 20, 25, 30, 50, 150), []
     for nadir_s in (5, 10, 15):
@@ -97,7 +101,7 @@ def _responses(ambient) -> Table:
 
 def _false_alarms(ambient) -> Table:
     from pmucat.simulation import bad_data, feeder, grid
-    from tests.swings import DISTURBANCE_S, prepared, search
+    from tests.support.oscillation_signals import DISTURBANCE_S, prepared, search
 
     def row(what, signals, known_s=-60.0):
         hours = signals.length / signals.rate / 3600
@@ -127,7 +131,7 @@ def _false_alarms(ambient) -> Table:
 
 def speed() -> Iterator[Table]:
     from pmucat.simulation import grid
-    from tests.swings import fitted, prepared, search
+    from tests.support.oscillation_signals import fitted, prepared, search
 
     cases = [
         ("39 PMUs x 2 channels, 30 fps", 1200, grid.Grid(39, channels=("vp_m", "f"))),

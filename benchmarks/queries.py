@@ -10,8 +10,8 @@ from pathlib import Path
 import psutil
 
 from benchmarks.harness import PeakMemory, Table, seconds, verdict
-from catalog import connection
-from tests.runner import Pmucat
+from catalog.db import connection
+from tests.support.runner import Pmucat
 
 # The feed's trigger is off while the rows are made: it only costs time here.
 _FILL = """

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.harness import DATA, Table, verdict
-from tests.runner import Pmucat
+from tests.support.runner import Pmucat
 
 _DEAF = tuple(
     part

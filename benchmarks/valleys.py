@@ -9,9 +9,9 @@ def valleys() -> Iterator[Table]:
     import polars
 
     from catalog.readers.event_log import read_log
-    from workers.methods import scoring
     from workers.methods.detectors.matrix_profile.profile import self_join
-    from workers.methods.spans import runs
+    from workers.methods.evaluation import scoring
+    from workers.methods.signal.spans import runs
 
     day = polars.read_parquet(DATA / "feeder" / "day2.parquet")
     window, onsets = 3 * 120, []

@@ -10,13 +10,14 @@ import numpy as np
 import psutil
 
 from benchmarks.harness import DATA, PeakMemory, Table, seconds, verdict
-from catalog import database, ingest
-from catalog.recording import Recording
+from catalog.db import database
+from catalog.domain.recording import Recording
+from catalog.samples import ingest
 from pmucat.services import background
 from pmucat.services.home import Home
 from pmucat.simulation import grid, plan
 from pmucat.simulation.result import as_reading
-from tests.runner import Pmucat
+from tests.support.runner import Pmucat
 from workers.jobs import Queue
 
 _HOUR = 3600

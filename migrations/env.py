@@ -1,4 +1,4 @@
-"""Alembic's entry point. `catalog.schema` passes the connection, on which it holds the lock."""
+"""Alembic's entry point. `catalog.db.schema` passes the connection, on which it holds the lock."""
 
 from alembic import context
 

@@ -1,6 +1,6 @@
 """Runs the command line as `python -m pmucat`."""
 
-from pmucat.cli import main
+from pmucat.cli.main import main
 
 if __name__ == "__main__":
     main()

@@ -13,19 +13,19 @@ from typing import Any, TypedDict, Unpack
 import polars as pl
 import pyarrow as pa
 
-from catalog import sources
-from catalog.errors import InputError
-from catalog.ingest import Stored
+from catalog.domain.errors import InputError
+from catalog.domain.recording import to_datetime
+from catalog.domain.vocabulary import Quantity
 from catalog.readers import event_log
 from catalog.readers.reading import ReadOptions
 from catalog.readers.times.text import instant_ns
-from catalog.recording import to_datetime
 from catalog.report import arrow, query, views, waveforms
 from catalog.report.selection import Selection
-from catalog.vocabulary import Quantity
+from catalog.samples import sources
+from catalog.samples.ingest import Stored
 from pmucat import loading, services, terminal, waiting
-from pmucat.commands.read_flags import ReadFlags, decimal_mark, frame_rate
-from workers import curation
+from pmucat.cli.read_flags import ReadFlags, decimal_mark, frame_rate
+from workers.actions import curation
 from workers.jobs.interface import Outcome
 from workers.methods.detectors import check_name
 
@@ -51,7 +51,7 @@ class IngestOptions(TypedDict, total=False):
 
 
 class Catalog:
-    """Methods raise `catalog.errors.PmucatError` for what a user can cure."""
+    """Methods raise `catalog.domain.errors.PmucatError` for what a user can cure."""
 
     def __init__(
         self,

@@ -4,13 +4,13 @@ import shlex
 
 from sqlalchemy import text
 
-from catalog import ingest, sources
+from catalog.samples import ingest, sources
 from pmucat import terminal
 from pmucat.services import background, session
 from pmucat.services.home import Home
 from pmucat.simulation import bad_data, feeder, grid, plan
 from pmucat.waiting import run_job
-from workers import curation
+from workers.actions import curation
 from workers.jobs import Queue
 
 GRID, FEEDER = "demo-grid", "demo-feeder"

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 from sqlalchemy.orm import Session
 
-from catalog import coverage, events
-from catalog.coverage import Stretch
-from catalog.errors import InputError
-from catalog.findings import LoggedEvent
-from catalog.models.measurements import Source
-from catalog.recording import FrameGrid, to_datetime, to_ns
+from catalog.db.models.measurements import Source
+from catalog.domain.errors import InputError
+from catalog.domain.findings import LoggedEvent
+from catalog.domain.recording import FrameGrid, to_datetime, to_ns
+from catalog.events import events
+from catalog.samples import coverage
+from catalog.samples.coverage import Stretch
 from pmucat import terminal
-from workers.methods import scoring
-from workers.methods.scoring import Answer
+from workers.methods.evaluation import scoring
+from workers.methods.evaluation.scoring import Answer
 
 #: A recording that ends this near the log's first or last row is taken to be logged to its end.
 #: In a longer one, nothing says that the log goes on.

@@ -5,12 +5,13 @@ from dataclasses import replace as changed
 from functools import partial
 from pathlib import Path
 
-from catalog import readers, sources
-from catalog.errors import InputError
-from catalog.ingest import Stored, store
+from catalog import readers
+from catalog.domain.errors import InputError
+from catalog.domain.recording import to_datetime
 from catalog.readers import NotARecordingError, map_file
 from catalog.readers.reading import Column, Reading, ReadOptions
-from catalog.recording import to_datetime
+from catalog.samples import sources
+from catalog.samples.ingest import Stored, store
 from pmucat import terminal
 from pmucat.services import session
 

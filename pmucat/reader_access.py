@@ -4,7 +4,7 @@ import os
 import secrets
 from urllib.parse import quote, urlencode
 
-from catalog import connection
+from catalog.db import connection
 from catalog.report import reader_role
 from pmucat import services, terminal
 from pmucat.services.home import Home

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 from psycopg2.extensions import cursor as Cursor  # noqa: N812
 
-from catalog import connection, job_requests, presence
-from catalog.connection import DatabaseAwayError
-from catalog.errors import PmucatError, ServiceError
-from catalog.job_requests import RunState
+from catalog.db import connection
+from catalog.db.connection import DatabaseAwayError
+from catalog.domain.errors import PmucatError, ServiceError
+from catalog.queue import job_requests, worker_registry
+from catalog.queue.job_requests import RunState
 from pmucat import services, terminal
 from pmucat.services import background
 from pmucat.services.daemon import START_TIMEOUT_S, Daemon
@@ -34,7 +35,7 @@ def run_job(
     """Run a job on one source or on all, print what came of it, and return that by source."""
     queue = jobs.named(job).queue
     with _cursor() as cursor, cursor.connection:
-        if not presence.members(cursor, queue):
+        if not worker_registry.members(cursor, queue):
             services.ensure_broker()  # a wrong address is reported before anything is queued
         run_ids = job_requests.request(cursor, job, queue, source_name, parameters or {})
     if not run_ids:
@@ -61,7 +62,7 @@ def _cursor() -> Iterator[Cursor]:
 
 def _recover_runs() -> None:
     """With no worker present, nobody else would notice that a run has lost its own."""
-    from catalog import job_runs
+    from catalog.queue import job_runs
 
     with services.session() as db:
         job_runs.recover(db)
@@ -80,7 +81,7 @@ class _Staffing:
         if (now := time.monotonic()) - self._looked_at < _LOOK_EVERY_S:
             return
         self._looked_at = now
-        present = bool(presence.members(cursor, self._queue))
+        present = bool(worker_registry.members(cursor, self._queue))
         if present or any(run.status == "running" for run in runs):
             self._seen_at, self._starts = now, 0
             if not present:

@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 from sqlalchemy.orm import Session
 
-from catalog import connection, database, schema
-from tests.in_process import InProcess
-from tests.requirements import require
-from tests.runner import NUMBA_CACHE, PROJECT, Pmucat
+from catalog.db import connection, database, schema
+from tests.support.in_process import InProcess
+from tests.support.requirements import require
+from tests.support.runner import NUMBA_CACHE, PROJECT, Pmucat
 
 os.environ["NUMBA_CACHE_DIR"] = NUMBA_CACHE
 

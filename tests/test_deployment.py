@@ -16,12 +16,12 @@ import psutil
 import pytest
 import yaml
 
-from catalog import connection, database
-from catalog.locks import Lock
-from tests import servers
-from tests.catalogs import events_of, load, report_views, small_grid
-from tests.in_process import InProcess
-from tests.runner import NUMBA_CACHE, PATIENCE_S, PROJECT, eventually
+from catalog.db import connection, database
+from catalog.db.locks import Lock
+from tests.support import servers
+from tests.support.catalogs import events_of, load, report_views, small_grid
+from tests.support.in_process import InProcess
+from tests.support.runner import NUMBA_CACHE, PATIENCE_S, PROJECT, eventually
 
 FILE = PROJECT / "docker-compose.yml"
 SERVICES = yaml.safe_load(FILE.read_text())["services"]
@@ -131,8 +131,8 @@ def test_ports_are_on_loopback_passwords_have_no_default_and_mounts_exist():
 
 def test_an_embedded_catalog_is_restored_on_a_server_with_identical_views(alone, client, tmp_path):
     alone("run", "refine")
-    alone("backup", tmp_path / "catalog.backup")
-    client("restore", tmp_path / "catalog.backup")
+    alone("backup", tmp_path / "catalog.db.backup")
+    client("restore", tmp_path / "catalog.db.backup")
     with database.session(alone.database_url) as old, database.session(client.database_url) as new:
         views = report_views(old)
         assert report_views(new) == views

@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 
 if TYPE_CHECKING:
     from catalog.readers.reading import Reading, ReadOptions

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import IO
 
 from catalog import readers
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from catalog.readers import NotARecordingError
 from catalog.readers.limits import FREE_EXPANSION_BYTES, MOST_ARCHIVE_MEMBERS, MOST_EXPANSION
 from catalog.readers.reading import Batch, Reading, ReadOptions

@@ -11,8 +11,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from catalog import readers
-from catalog.errors import InputError
-from catalog.findings import LoggedEvent
+from catalog.domain.errors import InputError
+from catalog.domain.findings import LoggedEvent
+from catalog.domain.recording import NS_PER_SECOND
 from catalog.readers import archives
 from catalog.readers.naming.terms import words_of
 from catalog.readers.reading import ReadOptions
@@ -24,7 +25,6 @@ from catalog.readers.tables.table import LINE, Table, listed
 from catalog.readers.tables.time_columns import TimeColumns, heading_words
 from catalog.readers.times.daylight import Localiser
 from catalog.readers.times.text import DAY_NS, EARLIEST_NS, LATEST_NS
-from catalog.recording import NS_PER_SECOND
 
 #: The names of the column of labels, the most telling first.
 _LABELS = (

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from catalog.readers.map_file import read_map
 from catalog.readers.reading import Reading, ReadOptions
 from catalog.readers.tables import arrow, recording, typed

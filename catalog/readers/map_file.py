@@ -7,14 +7,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from catalog.errors import InputError
-from catalog.files import whole_file
+from catalog.domain.errors import InputError
+from catalog.domain.files import whole_file
+from catalog.domain.vocabulary import PER_UNIT, PHASES, STATUS_UNIT, UNITS, Quantity
 from catalog.readers.naming import Meaning
 from catalog.readers.naming.terms import words_of
 from catalog.readers.naming.units import SYMBOLS, symbol_of, unit_of
 from catalog.readers.reading import PART_ROLES, Column
 from catalog.readers.times.counts import UNITS_NS
-from catalog.vocabulary import PER_UNIT, PHASES, STATUS_UNIT, UNITS, Quantity
 
 FIELDS = ("column", "role", "pmu", "channel", "quantity", "phase", "unit", "scale", "offset")
 ROLES = (

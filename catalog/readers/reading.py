@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.vocabulary import Channel, Quantity
+from catalog.domain.vocabulary import Channel, Quantity
 
 #: The roles of the two columns that hold a phasor in rectangular form.
 PART_ROLES = REAL, IMAGINARY = "real", "imaginary"

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from catalog.domain.vocabulary import Channel
 from catalog.readers.map_file import ColumnMap
 from catalog.readers.naming import Meaning
 from catalog.readers.reading import Batch, Column, Reading
-from catalog.vocabulary import Channel
 
 
 def remapped(reading: Reading, mapped: ColumnMap) -> Reading:

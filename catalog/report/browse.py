@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from sqlalchemy.orm import Session
 
-from catalog.errors import NotFoundError
+from catalog.domain.errors import NotFoundError
 from catalog.report.selection import Selection
 
 Record = dict[str, Any]

@@ -6,8 +6,8 @@ from datetime import UTC, date, datetime
 from itertools import chain, islice
 from pathlib import Path
 
-from catalog.errors import InputError
-from catalog.files import whole_file
+from catalog.domain.errors import InputError
+from catalog.domain.files import whole_file
 from catalog.report import text_formats
 from catalog.report.query import Answer, Row
 

@@ -9,8 +9,8 @@ from typing import Any
 import psycopg2
 from psycopg2 import errors
 
-from catalog import connection
-from catalog.errors import InputError
+from catalog.db import connection
+from catalog.domain.errors import InputError
 
 _FETCH_ROWS = 5000
 

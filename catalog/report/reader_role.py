@@ -6,8 +6,8 @@ from psycopg2 import errors
 from psycopg2.extensions import encrypt_password
 from psycopg2.sql import SQL, Identifier, Literal
 
-from catalog import connection
-from catalog.errors import ServiceError
+from catalog.db import connection
+from catalog.domain.errors import ServiceError
 
 _GRANTS = """
     GRANT CONNECT ON DATABASE {database} TO {role};

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from datetime import datetime
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 
 #: The column that says when, in order of preference.
 TIME_COLUMNS = (

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from catalog.errors import InputError, NotFoundError
+from catalog.domain.errors import InputError, NotFoundError
 from catalog.report import query
 from catalog.report.selection import Selection, time_column
 

@@ -6,16 +6,17 @@ from pathlib import Path
 import numpy as np
 from sqlalchemy.orm import Session
 
-from catalog import comtrade_writer, signatures, sources, windows
-from catalog.errors import InputError, NotFoundError
-from catalog.files import whole_file
-from catalog.findings import Signature
-from catalog.models.base import LARGEST_ID
-from catalog.models.events import Event
-from catalog.models.measurements import Source
-from catalog.recording import Recording
-from catalog.report import export
+from catalog.db.models.base import LARGEST_ID
+from catalog.db.models.events import Event
+from catalog.db.models.measurements import Source
+from catalog.domain.errors import InputError, NotFoundError
+from catalog.domain.files import whole_file
+from catalog.domain.findings import Signature
+from catalog.domain.recording import Recording
+from catalog.events import signatures
+from catalog.report import comtrade_writer, export
 from catalog.report.query import Answer
+from catalog.samples import sources, windows
 
 #: Samples as received reach this far to each side of an event.
 MARGIN_S = 10.0

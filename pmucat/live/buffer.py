@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from filelock import FileLock, Timeout
 
-from catalog.errors import InputError, ServiceError
+from catalog.domain.errors import InputError, ServiceError
 from catalog.readers.c37118.stream import Description, Run
 from pmucat.services.home import Home
 

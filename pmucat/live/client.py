@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from catalog.readers.c37118 import frames
 from catalog.readers.c37118.frames import Command, Kind, Splitter
 from catalog.readers.c37118.stream import Description, Run, Stream

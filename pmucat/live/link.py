@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 from urllib.parse import urlsplit
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 
 #: The ports that IEEE C37.118.2 suggests.
 DEFAULT_PORTS = {"tcp": 4712, "udp": 4713}

@@ -4,7 +4,7 @@ import math
 import time
 from contextlib import closing
 
-from catalog.errors import InputError, ServiceError
+from catalog.domain.errors import InputError, ServiceError
 from pmucat import terminal
 from pmucat.live.buffer import Buffer
 from pmucat.live.client import Client, Device

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from catalog.domain.recording import NS_PER_SECOND, FrameGrid
 from catalog.readers.c37118.encoding import Encoder
 from catalog.readers.reading import ReadOptions
-from catalog.recording import NS_PER_SECOND, FrameGrid
 from pmucat import terminal
-from pmucat.live import tape
+from pmucat.live import frame_spool
+from pmucat.live.frame_spool import Tape
 from pmucat.live.server import Server
 from pmucat.live.stopping import signalled
-from pmucat.live.tape import Tape
 
 #: A longer gap in the recording is played in this time, though its stamps keep it.
 _LONGEST_GAP_S = 2.0
@@ -38,7 +38,7 @@ class Playing:
 
 def replay(path: Path, options: ReadOptions, playing: Playing) -> None:
     """Print the address, start once a client asks for data, and return at the recording's end."""
-    recording = tape.load(path, options)
+    recording = frame_spool.load(path, options)
     encoder = Encoder(recording.channels, recording.rate, playing.idcode, recording.nominal_hz)
     server = Server(encoder, playing.scheme, playing.port)
     with signalled() as told_to_stop, closing(server):

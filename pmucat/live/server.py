@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from catalog.errors import InputError, ServiceError
+from catalog.domain.errors import InputError, ServiceError
 from catalog.readers.c37118 import frames
 from catalog.readers.c37118.encoding import Encoder
 from catalog.readers.c37118.frames import Command, Kind, Splitter

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from catalog import connection, database, ingest
-from catalog.errors import InputError, ServiceError
+from catalog.db import connection, database
+from catalog.domain.errors import InputError, ServiceError
+from catalog.domain.vocabulary import Channel
 from catalog.readers import NotARecordingError
 from catalog.readers.c37118 import files
 from catalog.readers.reading import Batch, ReadOptions
-from catalog.vocabulary import Channel
+from catalog.samples import ingest
 from pmucat import services, terminal
 from pmucat.live.buffer import Buffer
 

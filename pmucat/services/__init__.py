@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from catalog import connection, schema
-from catalog.errors import InputError
+from catalog.db import connection, schema
+from catalog.domain.errors import InputError
 from pmucat.services.home import Home
 from pmucat.services.postgres import OpenPort, Postgres
 from pmucat.services.valkey import Valkey
@@ -14,7 +14,7 @@ from pmucat.services.valkey import Valkey
 if TYPE_CHECKING:
     from sqlalchemy.orm import Session
 
-    from workers.app import Broker
+    from workers.runtime.app import Broker
 
 _migrated: set[str] = set()
 
@@ -44,7 +44,7 @@ def database_url() -> str:
 @contextmanager
 def session() -> Iterator["Session"]:
     """A session on the catalog, which commits on exit."""
-    from catalog import database
+    from catalog.db import database
 
     with database.session(database_url()) as db:
         yield db
@@ -56,7 +56,7 @@ def outside_broker_url() -> str | None:
 
 def broker() -> "Broker":
     """The broker, which has just answered."""
-    from workers.app import Broker
+    from workers.runtime.app import Broker
 
     found = Broker(outside_broker_url() or _running_embedded_broker_url())
     found.check()

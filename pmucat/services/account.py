@@ -14,7 +14,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from catalog.errors import ServiceError
+from catalog.domain.errors import ServiceError
 from pmucat.services.home import temporary_folder
 
 #: The first of these that exists runs the server.

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from catalog.errors import ServiceError
+from catalog.domain.errors import ServiceError
 from pmucat.services.home import Home
 
 #: Long enough for PostgreSQL to replay its log after a crash, on a slow disk.

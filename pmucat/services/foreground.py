@@ -10,8 +10,8 @@ from functools import partial
 from pmucat import services
 from pmucat.services import background, supervision
 from pmucat.services.home import Home
-from workers import threads
 from workers.jobs import Queue, time_limits
+from workers.runtime import threads
 
 _POLL_S = 0.2
 
@@ -20,7 +20,7 @@ def serve_queue(queue: Queue, processes: int | None) -> None:
     # Taken now, so that a scheduler started from here has none of a worker's limits.
     restart = partial(background.restart_scheduler, Home.chosen(), dict(os.environ))
     threads.limit(queue)
-    from workers import worker
+    from workers.runtime import worker
 
     url, broker = services.database_url(), services.broker()
     if processes is None or queue is Queue.LEARN:
@@ -59,7 +59,7 @@ def serve_every_queue(processes: int | None) -> None:
 
 
 def schedule(supervise: bool) -> None:
-    from workers import beat
+    from workers.runtime import beat
 
     url, broker = services.database_url(), services.broker()
     restart = supervision.restart_servers_and_workers if supervise else None

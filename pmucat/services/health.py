@@ -6,17 +6,20 @@ from datetime import UTC, datetime, timedelta
 
 from sqlalchemy.orm import Session
 
-from catalog import blocks, connection, database, job_runs, presence, schedules, schema, sources
-from catalog.durations import format_span
-from catalog.errors import ServiceError
-from catalog.partitions import is_hypertable
+from catalog.db import connection, database, schema
+from catalog.db.partitions import is_hypertable
+from catalog.domain.durations import format_span
+from catalog.domain.errors import ServiceError
+from catalog.events import blocks
+from catalog.queue import job_runs, schedules, worker_registry
+from catalog.samples import sources
 from pmucat import services, terminal
 from pmucat.services import background
 from pmucat.services.home import Home
 from pmucat.services.postgres import Postgres
 from pmucat.services.valkey import Valkey
-from workers.app import Broker
 from workers.jobs import JOBS, Queue
+from workers.runtime.app import Broker
 
 _RECENT = timedelta(days=1)
 _START = "Start it with `pmucat up`."
@@ -79,11 +82,11 @@ def _broker() -> Check:
 
 def _staff(db: Session) -> Iterator[Check]:
     """Without `up`, a missing worker is a fault only if there is none, or work waits for it."""
-    members, is_up = presence.members(database.cursor(db)), background.is_up(Home.chosen())
-    unattended = is_up or any(member.duty == presence.SCHEDULER for member in members)
+    members, is_up = worker_registry.members(database.cursor(db)), background.is_up(Home.chosen())
+    unattended = is_up or any(member.duty == worker_registry.SCHEDULER for member in members)
     needed = {JOBS[run.job].queue for run in job_runs.unfinished(db)}
-    for duty in (presence.SCHEDULER, *Queue):
-        kind = "service" if duty == presence.SCHEDULER else "worker"
+    for duty in (worker_registry.SCHEDULER, *Queue):
+        kind = "service" if duty == worker_registry.SCHEDULER else "worker"
         present = [member for member in members if member.duty == duty]
         for member in present:
             detail = member.name + (f", {member.processes} process(es)" if kind == "worker" else "")
@@ -142,6 +145,6 @@ def _schedules(db: Session, longest_lag: timedelta) -> Iterator[Check]:
 def on_this_machine(found: list[Check]) -> list[Check]:
     """What a container's own health depends on: the servers, and its worker or scheduler."""
     servers = [check for check in found if check.name in ("database", "broker")][:2]
-    own = [check for check in found if presence.is_here(str(check.figures.get("process")))]
+    own = [check for check in found if worker_registry.is_here(str(check.figures.get("process")))]
     missing = Check("worker", "here", False, "down", "No worker or scheduler runs on this machine.")
     return servers + (own or [missing])

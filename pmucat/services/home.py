@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from catalog.errors import ServiceError
+from catalog.domain.errors import ServiceError
 
 #: A socket's path ends at 104 bytes on macOS, and its own name needs some of them.
 _SOCKET_FOLDER = re.compile(r"[A-Za-z0-9_./-]{1,80}")

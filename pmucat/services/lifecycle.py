@@ -3,8 +3,8 @@
 from contextlib import suppress
 from functools import partial
 
-from catalog import schema
-from catalog.errors import ServiceError
+from catalog.db import schema
+from catalog.domain.errors import ServiceError
 from catalog.report import query
 from pmucat import services
 from pmucat.services import background
@@ -19,7 +19,8 @@ _RUNNING = "SELECT run_id FROM report.job_runs WHERE status = 'running'"
 
 def up() -> None:
     """Returns once the workers and the scheduler have reported for duty."""
-    from catalog import database, presence
+    from catalog.db import database
+    from catalog.queue import worker_registry
 
     home = Home.chosen()
     services.database_url()
@@ -29,7 +30,7 @@ def up() -> None:
 
     def is_present(daemon: Daemon) -> bool:
         with services.session() as db:
-            members = presence.members(database.cursor(db))
+            members = worker_registry.members(database.cursor(db))
         return any(member.name.startswith(f"{daemon.pid()}@") for member in members)
 
     for daemon in daemons:
@@ -54,7 +55,8 @@ def _queue_interrupted_runs_again(embedded: Postgres) -> None:
     with suppress(ServiceError):
         # Most often there is none, which a plain connection tells without loading the models.
         if schema.checked_revision(url) == schema.revisions()[-1] and query.records(url, _RUNNING):
-            from catalog import database, job_runs
+            from catalog.db import database
+            from catalog.queue import job_runs
 
             with database.session(url) as db:
                 job_runs.recover(db)

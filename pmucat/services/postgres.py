@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from catalog.errors import InputError, ServiceError
+from catalog.domain.errors import InputError, ServiceError
 from pmucat.services import account
 from pmucat.services.daemon import Daemon, accepts
 from pmucat.services.home import Home, socket_address

@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable
 
-from catalog.errors import ServiceError
+from catalog.domain.errors import ServiceError
 from pmucat import services
 from pmucat.services import background
 from pmucat.services.home import Home

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from catalog.findings import BadSpan
-from catalog.vocabulary import Quantity
+from catalog.domain.findings import BadSpan
+from catalog.domain.vocabulary import Quantity
 from pmucat.simulation.result import Simulation
 
 KINDS = ("zeros", "glitch", "stuck", "missing")

@@ -8,10 +8,10 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.errors import InputError
-from catalog.findings import LoggedEvent
-from catalog.recording import Recording
-from catalog.vocabulary import UNITS, Channel, Quantity
+from catalog.domain.errors import InputError
+from catalog.domain.findings import LoggedEvent
+from catalog.domain.recording import Recording
+from catalog.domain.vocabulary import UNITS, Channel, Quantity
 from pmucat.simulation.feeder_events import EFFECTS
 from pmucat.simulation.plan import EASE_S, HOLD_S, Disturbance, schedule
 from pmucat.simulation.result import START, Simulation, frame_grid

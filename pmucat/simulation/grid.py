@@ -9,10 +9,10 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.errors import InputError
-from catalog.findings import LoggedEvent
-from catalog.recording import Recording
-from catalog.vocabulary import UNITS, Channel, Quantity
+from catalog.domain.errors import InputError
+from catalog.domain.findings import LoggedEvent
+from catalog.domain.recording import Recording
+from catalog.domain.vocabulary import UNITS, Channel, Quantity
 from pmucat.simulation.grid_events import INJECTIONS, Injection
 from pmucat.simulation.machines import WANDER_S, Machines, linearise
 from pmucat.simulation.network import Network, generate

@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 from fractions import Fraction
 from pathlib import Path
 
-from catalog.findings import BadSpan, LoggedEvent
+from catalog.domain.findings import BadSpan, LoggedEvent
+from catalog.domain.recording import FrameGrid, Recording, to_datetime
+from catalog.domain.vocabulary import Channel
 from catalog.readers.reading import Batch, Column, Reading
-from catalog.recording import FrameGrid, Recording, to_datetime
-from catalog.vocabulary import Channel
 
 START = datetime(2026, 1, 5, 12, tzinfo=UTC)
 
@@ -52,7 +52,7 @@ def frame_grid(rate: float | Fraction) -> FrameGrid:
 
 
 def as_reading(recording: Recording, name: str = "simulation") -> Reading:
-    """Any recording in the form that `catalog.ingest.store` takes."""
+    """Any recording in the form that `catalog.samples.ingest.store` takes."""
     columns = tuple(Column(_heading(channel), channel) for channel in recording.channels)
     return Reading(name, recording.grid.rate, columns, _batches(recording), [])
 

@@ -7,13 +7,13 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Path, Query
 from sqlalchemy.orm import Session
 
-from catalog.errors import InputError
-from catalog.models.base import LARGEST_ID
+from catalog.db.models.base import LARGEST_ID
+from catalog.domain.errors import InputError
 from catalog.report import browse
 from catalog.report.selection import Selection
 from pmucat import services
 from pmucat.web.schemas import Event, EventDetail, Naming, Page, Panel, Relabelled, Row
-from workers import curation, similarity
+from workers.actions import curation, similarity
 from workers.reporting import views
 
 api = APIRouter(prefix="/api")

@@ -6,7 +6,7 @@ from typing import Any, Generic, Self, TypeVar
 import numpy as np
 from pydantic import BaseModel, Field
 
-from workers.methods import traces as drawn
+from workers.methods.measures import traces as drawn
 
 Item = TypeVar("Item")
 #: A row of a `report` view, whose columns `pmucat views` describes.

@@ -12,8 +12,8 @@ from fastapi.staticfiles import StaticFiles
 from sqlalchemy import select
 from sqlalchemy.exc import DataError
 
-from catalog.connection import first_line
-from catalog.errors import InputError, NotFoundError, PmucatError, ServiceError
+from catalog.db.connection import first_line
+from catalog.domain.errors import InputError, NotFoundError, PmucatError, ServiceError
 from pmucat import services, terminal
 from pmucat.web.guard import Guard
 from pmucat.web.routes import api

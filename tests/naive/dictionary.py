@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from catalog.vocabulary import Quantity
+from catalog.domain.vocabulary import Quantity
 
 
 def rank(values, tau=0.99):

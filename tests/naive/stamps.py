@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from catalog.recording import to_ns
+from catalog.domain.recording import to_ns
 
 
 def iso_ns(stamp: str) -> int:

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import pmucat as package
-from catalog.errors import PmucatError
+from catalog.domain.errors import PmucatError
 from pmucat.simulation import feeder
 from pmucat.simulation.plan import Disturbance
 

@@ -8,13 +8,13 @@ from contextlib import closing, contextmanager, suppress
 import psutil
 import pytest
 
-from catalog import connection
-from catalog.locks import Lock
+from catalog.db import connection
+from catalog.db.locks import Lock
 from pmucat.services import background
 from pmucat.services.valkey import Valkey
-from tests.catalogs import events_of, load, small_grid
-from tests.in_process import InProcess
-from tests.runner import PATIENCE_S, eventually
+from tests.support.catalogs import events_of, load, small_grid
+from tests.support.in_process import InProcess
+from tests.support.runner import PATIENCE_S, eventually
 from workers.jobs import Queue
 
 #: Every ingest ends by recording what is to be analysed, after it has sent all its samples.

@@ -3,8 +3,8 @@ import shlex
 
 import pytest
 
-from tests.in_process import InProcess
-from tests.runner import PROJECT
+from tests.support.in_process import InProcess
+from tests.support.runner import PROJECT
 
 DEMO_EVENTS = "SELECT * FROM report.events WHERE source LIKE 'demo-%' ORDER BY event_id"
 RECIPES = re.findall(

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests import clustered_days
+from tests.support import clustered_days
 
 SOURCE = "recorded-feeder"
 

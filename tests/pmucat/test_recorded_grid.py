@@ -7,10 +7,18 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
+from catalog.domain.recording import to_ns
 from catalog.readers.event_log import read_log
-from catalog.recording import to_ns
-from tests.clustered_days import analyse
-from tests.identified import but, detected, learned, names, only, share_right, without_a_fifth
+from tests.support.clustered_days import analyse
+from tests.support.identified import (
+    but,
+    detected,
+    learned,
+    names,
+    only,
+    share_right,
+    without_a_fifth,
+)
 
 SOURCE = "identified-grid"
 

@@ -10,8 +10,8 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
+from catalog.domain.recording import to_ns
 from catalog.readers.event_log import read_log
-from catalog.recording import to_ns
 
 START = datetime(2020, 1, 1, tzinfo=UTC)
 

@@ -7,14 +7,14 @@ import subprocess
 import psutil
 import pytest
 
-from catalog import database
+from catalog.db import database
 from pmucat.services import background
 from pmucat.services.valkey import Valkey
 from pmucat.simulation import grid, plan
-from tests.catalogs import load, report_views, small_grid
-from tests.in_process import InProcess
-from tests.runner import PATIENCE_S, eventually
-from tests.servers import running
+from tests.support.catalogs import load, report_views, small_grid
+from tests.support.in_process import InProcess
+from tests.support.runner import PATIENCE_S, eventually
+from tests.support.servers import running
 from workers.jobs import Queue
 
 RUNS = "SELECT * FROM report.job_runs WHERE job = %s AND status = 'succeeded' ORDER BY run_id"

@@ -7,8 +7,8 @@ from datetime import timedelta
 from enum import StrEnum
 from types import ModuleType
 
-from catalog.durations import parse_span
-from catalog.errors import InputError
+from catalog.domain.durations import parse_span
+from catalog.domain.errors import InputError
 
 
 class Queue(StrEnum):

@@ -6,14 +6,14 @@ from typing import Any
 
 from sqlalchemy.orm import Session
 
-from catalog import blocks, detector_models, events
-from catalog.errors import PmucatError
-from catalog.locks import Lock, hold
-from catalog.models.measurements import Source
-from workers.jobs import cluster, first_sight, identify, label
-from workers.jobs.detect import Worklist
+from catalog.db.locks import Lock, hold
+from catalog.db.models.measurements import Source
+from catalog.domain.errors import PmucatError
+from catalog.events import blocks, detector_models, events
 from workers.jobs.interface import Outcome, Run
 from workers.methods.detectors import DETECTORS
+from workers.steps import assign, identify, initial_fit, label, measure
+from workers.steps.detect import Worklist
 
 #: Events catalogued in one transaction.
 BATCH = 200
@@ -35,12 +35,13 @@ def analyze(run: Run) -> Outcome:
     db.commit()
     enlisted = blocks.backlog(db, source).blocks - 1
     run.enlist(enlisted)
-    first_sight.fit(db, source, asked, partial(run.progress, "Learning the ambient behaviour"))
+    initial_fit.fit(db, source, asked, partial(run.progress, "Learning the ambient behaviour"))
 
     worklist = _worklist(db, source, run.parameters)
     run.enlist(len(worklist.revisions) - 1 - max(enlisted, 0))
     worklist.work(wait=False, progress=partial(run.progress, "Detecting"))
     worklist.work(wait=True)
+    measure.outstanding(db, source, list(worklist.revisions))
     catalogued = _catalogue(run)
     _report_failures(db, source, worklist)
 
@@ -64,7 +65,7 @@ def assist(
     progress: Callable[[float], None] = lambda _share: None,
 ) -> None:
     """Take a share of the models and blocks of a run that another worker leads."""
-    first_sight.fit(db, source, parameters.get("detectors") or list(DETECTORS), progress)
+    initial_fit.fit(db, source, parameters.get("detectors") or list(DETECTORS), progress)
     _worklist(db, source, parameters).work(wait=False, progress=progress)
 
 
@@ -80,7 +81,7 @@ def _catalogue(run: Run) -> int:
         hold(db, Lock.EVENTS, source.source_id)
         if event_ids := events.uncatalogued(db, source, BATCH):
             run.progress("Clustering and labelling", count / (count + len(event_ids)))
-            cluster.assign(db, source, event_ids)
+            assign.assign(db, source, event_ids)
             identify.identify(db, source, event_ids)
             label.settle(db, source, event_ids)
             events.mark_catalogued(db, event_ids)

@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy.orm import Session
 
-from catalog.models.measurements import Source
+from catalog.db.models.measurements import Source
 
 #: A job's counts and figures, stored as JSON with its run. Two keys are for people: `summary`,
 #: one sentence, and `notes`, a list of further ones.

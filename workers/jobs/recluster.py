@@ -6,20 +6,20 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from sqlalchemy.orm import Session
 
-from catalog import clusters, labels, shapes
-from catalog.clusters import Placement
-from catalog.locks import Lock, hold
-from catalog.models.clusters import Cluster, ClusterChange, Clustering
-from catalog.models.measurements import Source
-from catalog.objective import Objective
-from catalog.shapes import Member
-from workers.jobs import label
-from workers.jobs.cluster import follow_splits
+from catalog.curation import clusters, labels, shapes
+from catalog.curation.clusters import Placement
+from catalog.curation.shapes import Member
+from catalog.db.locks import Lock, hold
+from catalog.db.models.clusters import Cluster, ClusterChange, Clustering
+from catalog.db.models.measurements import Source
+from catalog.domain.objective import Objective
 from workers.jobs.interface import Outcome, Run
-from workers.methods.clustering import categories, continuity, groups, shape
+from workers.methods.clustering import categories, cluster_identity, groups, shape
 from workers.methods.clustering.active import FOUNDING_REACH
 from workers.methods.clustering.partition import Partition, partition
 from workers.methods.clustering.representatives import Centre, centre
+from workers.steps import label
+from workers.steps.assign import follow_splits
 
 #: The members of each new cluster that an event which arrived meanwhile is compared with.
 _GREETERS = 20
@@ -81,7 +81,7 @@ class _Publication:
 
     def publish(self, found: Partition, numbers: Sequence[int]) -> Outcome:
         moves = [self._move(m, number) for m, number in zip(self._members, numbers, strict=True)]
-        succession = continuity.follow(moves, self._names())
+        succession = cluster_identity.follow(moves, self._names())
         category = self._recategorise(succession.labels)
         heirs, placements = {}, []
         for number, indices in _indices(succession.labels).items():
@@ -107,10 +107,10 @@ class _Publication:
     def _home(self, member: Member) -> Cluster:
         return self._former[member.cluster_id or 0]
 
-    def _move(self, member: Member, number: int) -> continuity.Move:
+    def _move(self, member: Member, number: int) -> cluster_identity.Move:
         home = self._home(member)
         vouched = home.given_at is not None and member.created_at <= home.given_at
-        return continuity.Move(self._whole(home).cluster_id, number, vouched)
+        return cluster_identity.Move(self._whole(home).cluster_id, number, vouched)
 
     def _names(self) -> dict[int, object]:
         """A cluster that was split by a measure merges with no other that people have named."""
@@ -137,8 +137,8 @@ class _Publication:
 
     def _pass_on_names(
         self,
-        succession: continuity.Succession,
-        moves: Sequence[continuity.Move],
+        succession: cluster_identity.Succession,
+        moves: Sequence[cluster_identity.Move],
         heirs: Mapping[int, Cluster],
     ) -> None:
         given: defaultdict[int, Counter[str | None]] = defaultdict(Counter)
@@ -174,7 +174,7 @@ class _Publication:
         self,
         found: Partition,
         placements: Sequence[Placement],
-        succession: continuity.Succession,
+        succession: cluster_identity.Succession,
         heirs: Mapping[int, Cluster],
     ) -> Clustering:
         record = Clustering(
@@ -210,7 +210,7 @@ class _Publication:
         label.offer_to_unnamed(db, source, latest=None)
 
 
-def _outcome(record: Clustering, changes: Sequence[continuity.Change]) -> Outcome:
+def _outcome(record: Clustering, changes: Sequence[cluster_identity.Change]) -> Outcome:
     kinds = Counter(change.kind for change in changes)
     figures = ("clustering_id", "events", "clusters", "solver", "gap", "objective", "silhouette")
     summary = (

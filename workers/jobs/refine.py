@@ -3,16 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from catalog import dictionaries, identifications, signatures
-from catalog.atoms import Dictionary, Doubt, Preprocessing
-from catalog.dictionaries import Provenance, Stored
-from catalog.locks import Lock, hold
-from workers.jobs.identify import identify_again
+from catalog.curation import dictionaries, identifications
+from catalog.curation.dictionaries import Provenance, Stored
+from catalog.db.locks import Lock, hold
+from catalog.domain.atoms import Dictionary, Doubt, Preprocessing
+from catalog.events import signatures
 from workers.jobs.interface import Outcome, Run
 from workers.methods.dictionary import Form, building, forms, validation
 from workers.methods.dictionary.building import Example
 from workers.methods.dictionary.identification import Identifier
 from workers.methods.dictionary.validation import Comparison, Incumbent
+from workers.steps.identify import identify_again
 
 #: The latest events of each label that are learned from. More add time, and little else.
 MOST_EXAMPLES_A_LABEL = 300

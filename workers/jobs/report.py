@@ -4,8 +4,8 @@ import re
 from datetime import UTC, datetime
 from pathlib import Path
 
-from catalog.durations import parse_span
-from catalog.models.jobs import JobRun
+from catalog.db.models.jobs import JobRun
+from catalog.domain.durations import parse_span
 from catalog.report.selection import Selection
 from workers.jobs.interface import Outcome, Run
 from workers.reporting import document

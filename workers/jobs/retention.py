@@ -6,10 +6,11 @@ from typing import Any
 
 from sqlalchemy.orm import Session
 
-from catalog import job_runs, partitions, schedules
-from catalog.durations import parse_span
-from catalog.models.measurements import Source
-from catalog.retention import cutoff, expire
+from catalog.db import partitions
+from catalog.db.models.measurements import Source
+from catalog.domain.durations import parse_span
+from catalog.queue import job_runs, schedules
+from catalog.samples.retention import cutoff, expire
 from workers.jobs.interface import Outcome, Run
 
 

@@ -7,16 +7,17 @@ from functools import partial
 
 from sqlalchemy.orm import Session
 
-from catalog import detector_models, events, signatures, sources
-from catalog.detector_models import Provenance
-from catalog.errors import InputError, UnsuitedError
-from catalog.findings import Model
-from catalog.models.measurements import Source
-from workers.jobs import training_data
+from catalog.db.models.measurements import Source
+from catalog.domain.errors import InputError, UnsuitedError
+from catalog.domain.findings import Model
+from catalog.events import detector_models, events, signatures
+from catalog.events.detector_models import Provenance
+from catalog.samples import sources
 from workers.jobs.interface import Outcome, Run
 from workers.methods import detectors
 from workers.methods.detectors import DETECTORS, TRAINED_ON_REQUEST
 from workers.methods.detectors.interface import Training
+from workers.steps import training_data
 
 #: The latest events' signatures are offered to the detectors.
 SIGNATURES = 200

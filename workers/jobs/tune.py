@@ -5,16 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from catalog import blocks, detector_models, events, log_rows, sources, windows
-from catalog.errors import UnsuitedError
-from catalog.findings import LoggedEvent, Model
-from catalog.recording import Recording
-from workers.jobs import first_sight, train, training_data
+from catalog.curation import log_rows
+from catalog.domain.errors import UnsuitedError
+from catalog.domain.findings import LoggedEvent, Model
+from catalog.domain.recording import Recording
+from catalog.events import blocks, detector_models, events
+from catalog.samples import sources, windows
+from workers.jobs import train
 from workers.jobs.interface import Outcome, Run
-from workers.methods import analysis, tuning
+from workers.methods import analysis
 from workers.methods.detectors import DETECTORS, TRAINED_ON_REQUEST
 from workers.methods.detectors.interface import Training
-from workers.methods.tuning import Part, Scene
+from workers.methods.evaluation import tuning
+from workers.methods.evaluation.tuning import Part, Scene
+from workers.steps import initial_fit, training_data
 
 #: Every trial goes through all the scenes, so these bound both memory and time.
 MOST_SCENES = 48
@@ -26,7 +30,7 @@ def tune(run: Run) -> Outcome:
     db, source = run.db, run.source
     names = run.parameters.get("detectors") or list(DETECTORS)
     parts = tuning.split(*_scenes(run))
-    first_sight.fit(db, source, list(DETECTORS), partial(run.progress, "Fitting the detectors"))
+    initial_fit.fit(db, source, list(DETECTORS), partial(run.progress, "Fitting the detectors"))
     rows = detector_models.current(db, source)
     models = {n: detector_models.to_model(row) for n, row in rows.items() if not row.unsuited}
     whole, provenance = train.gather(db, source, "tune")

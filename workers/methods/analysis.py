@@ -5,15 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from catalog.errors import UnsuitedError
-from catalog.findings import BadSpan, Detection, Findings, Model
-from catalog.recording import Recording
-from catalog.vocabulary import Quantity
-from workers.methods import derived, detectors
-from workers.methods.description import describe
-from workers.methods.fusion import fuse
-from workers.methods.gauge import Gauge
+from catalog.domain.errors import UnsuitedError
+from catalog.domain.findings import BadSpan, Detection, Findings, FoundEvent, Model
+from catalog.domain.profile import UNKNOWN, Profile
+from catalog.domain.recording import Recording
+from catalog.domain.vocabulary import Quantity
+from workers.methods import detectors
+from workers.methods.fusion.candidates import Happening, fuse
+from workers.methods.fusion.changes import affected, examine
+from workers.methods.fusion.description import describe
 from workers.methods.screening import screen
+from workers.methods.signal import derived
+from workers.methods.signal.change_scorer import Gauge
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +27,7 @@ class Prepared:
     bad_spans: tuple[BadSpan, ...]
 
 
-def prepare(raw: Recording) -> Prepared:
+def prepare(raw: Recording, profile: Profile = UNKNOWN) -> Prepared:
     """Mask bad data with NaN, add P, Q and power factor, unwrap angles and drop `other` rows."""
     rows = [row for row, channel in enumerate(raw.channels) if channel.quantity != Quantity.OTHER]
     channels = tuple(raw.channels[row] for row in rows)
@@ -44,7 +47,9 @@ def prepare(raw: Recording) -> Prepared:
     return Prepared(replace(raw, channels=channels + added, values=values), bad_spans)
 
 
-def events_in(signals: Recording, models: Mapping[str, Model]) -> Findings:
+def events_in(
+    signals: Recording, models: Mapping[str, Model], profile: Profile = UNKNOWN
+) -> Findings:
     """Run each detector that has a model on prepared signals, and fuse what they find."""
     if not signals.channels:
         return Findings((), (), dict.fromkeys(models, "no channel holds a known quantity"))
@@ -62,7 +67,19 @@ def events_in(signals: Recording, models: Mapping[str, Model]) -> Findings:
     return Findings((), tuple(describe(gauge, each) for each in happenings), skipped)
 
 
-def find_events(raw: Recording, models: Mapping[str, Model]) -> Findings:
+def find_events(
+    raw: Recording, models: Mapping[str, Model], profile: Profile = UNKNOWN
+) -> Findings:
     """All that a stretch of raw samples shows."""
-    prepared = prepare(raw)
-    return replace(events_in(prepared.signals, models), bad_spans=prepared.bad_spans)
+    if not raw.length:
+        return Findings((), ())
+    prepared = prepare(raw, profile)
+    return replace(events_in(prepared.signals, models, profile), bad_spans=prepared.bad_spans)
+
+
+def event_at(raw: Recording, onset: int, stop: int | None, profile: Profile) -> FoundEvent:
+    """The event that a person sees at frame `onset`. Without `stop`, it ends once settled."""
+    gauge = Gauge.of(prepare(raw, profile).signals)
+    change = examine(gauge, onset, min(raw.stop, onset + raw.frames(1)))
+    channels = affected(gauge.signals, change)
+    return describe(gauge, Happening(onset, stop or max(change.stop, onset + 1), channels))

@@ -8,10 +8,10 @@ from pathlib import Path
 import jinja2
 from sqlalchemy.orm import Session
 
-from catalog import sources
-from catalog.files import whole_file
+from catalog.domain.files import whole_file
 from catalog.report import browse
 from catalog.report.selection import Selection
+from catalog.samples import sources
 from workers.reporting import plots, views
 
 #: The largest clusters are drawn, and as many of the new ones.

@@ -13,9 +13,9 @@ from matplotlib import dates
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from catalog.errors import NotFoundError
+from catalog.domain.errors import NotFoundError
 from catalog.report.browse import Timeline
-from workers.methods.traces import Panel
+from workers.methods.measures.traces import Panel
 
 #: Told apart also by most people with a colour-vision deficiency. The web page uses the same.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c6d31")

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 from sqlalchemy.orm import Session
 
-from catalog import signatures, sources
+from catalog.events import signatures
 from catalog.report import browse, waveforms
 from catalog.report.selection import Selection
-from workers.methods import traces
-from workers.methods.traces import Panel
+from catalog.samples import sources
+from workers.methods.measures import traces
+from workers.methods.measures.traces import Panel
 
 #: The latest members that are drawn under a cluster's representative.
 MEMBERS = 15

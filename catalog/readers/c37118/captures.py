@@ -9,7 +9,7 @@ from typing import BinaryIO, NamedTuple
 
 import dpkt
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 
 #: Offloading network cards capture packets of up to 256 KiB.
 MAX_PACKET_BYTES = 16 << 20

@@ -9,6 +9,15 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from catalog.domain.recording import NS_PER_SECOND
+from catalog.domain.vocabulary import (
+    PER_UNIT,
+    POWER_QUANTITIES,
+    STATUS_UNIT,
+    UNITS,
+    Channel,
+    Quantity,
+)
 from catalog.readers import naming, phasor_names
 from catalog.readers.c37118.configuration import (
     FLOAT_FREQUENCY,
@@ -19,8 +28,6 @@ from catalog.readers.c37118.configuration import (
     Station,
 )
 from catalog.readers.reading import Batch, Column
-from catalog.recording import NS_PER_SECOND
-from catalog.vocabulary import PER_UNIT, POWER_QUANTITIES, STATUS_UNIT, UNITS, Channel, Quantity
 
 _ABSENT = -0x8000
 _PER_UNIT_NAME = re.compile(r"[ _(\[]pu[)\]]?$", re.I)

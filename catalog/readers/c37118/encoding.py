@@ -10,7 +10,17 @@ from itertools import zip_longest
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
+from catalog.domain.recording import NS_PER_SECOND
+from catalog.domain.vocabulary import (
+    ANGLES,
+    PER_UNIT,
+    POWER_QUANTITIES,
+    STATUS_UNIT,
+    Channel,
+    Quantity,
+    phase_sign,
+)
 from catalog.readers.c37118 import frames
 from catalog.readers.c37118.configuration import (
     COMPONENTS,
@@ -25,16 +35,6 @@ from catalog.readers.c37118.configuration import (
     Station,
 )
 from catalog.readers.c37118.frames import OVERHEAD, Kind
-from catalog.recording import NS_PER_SECOND
-from catalog.vocabulary import (
-    ANGLES,
-    PER_UNIT,
-    POWER_QUANTITIES,
-    STATUS_UNIT,
-    Channel,
-    Quantity,
-    phase_sign,
-)
 
 #: The most that a UDP datagram carries, just under the most that a frame may have.
 MAX_SENT_BYTES = 65_507

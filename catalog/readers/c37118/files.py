@@ -8,7 +8,7 @@ from fractions import Fraction
 from itertools import chain
 from pathlib import Path
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from catalog.readers import NotARecordingError
 from catalog.readers.c37118 import data
 from catalog.readers.c37118.configuration import Configuration

@@ -5,7 +5,7 @@ import struct
 from binascii import crc_hqx
 from enum import IntEnum
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 
 #: SYNC (two bytes), FRAMESIZE, IDCODE, SOC and FRACSEC.
 HEADER = struct.Struct(">BBHHII")

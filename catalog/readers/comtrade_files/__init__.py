@@ -8,7 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
+from catalog.domain.recording import FrameGrid
+from catalog.domain.vocabulary import ANGLE_OF, PER_UNIT, UNITS, Quantity
 from catalog.readers.comtrade_files import (
     configuration,
     dft,
@@ -23,8 +25,6 @@ from catalog.readers.comtrade_files.levels import Frames, levels, named_apart
 from catalog.readers.comtrade_files.meanings import Meaning
 from catalog.readers.comtrade_files.samples import Samples
 from catalog.readers.reading import Batch, Column, Reading, ReadOptions
-from catalog.recording import FrameGrid
-from catalog.vocabulary import ANGLE_OF, PER_UNIT, UNITS, Quantity
 
 #: PMUs report up to 240 frames a second; what is faster is sampled on the wave.
 _FASTEST_FRAMES = 241.0

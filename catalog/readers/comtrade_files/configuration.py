@@ -15,12 +15,12 @@ from pathlib import Path
 
 import comtrade
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
+from catalog.domain.recording import to_ns
 from catalog.readers.comtrade_files.record import Record
 from catalog.readers.reading import ReadOptions
 from catalog.readers.times.text import instant_ns
 from catalog.readers.times.zones import offsets, zone_of
-from catalog.recording import to_ns
 
 MAX_CHANNELS = 50_000
 #: The NumPy type of an analog sample in each kind of data file; None for text.

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from catalog.domain.vocabulary import ANGLE_OF, ANGLES, UNITS, Channel, Quantity
 from catalog.readers.comtrade_files.meanings import Meaning
 from catalog.readers.reading import Column
-from catalog.vocabulary import ANGLE_OF, ANGLES, UNITS, Channel, Quantity
 
 #: No grid runs this far from its nominal frequency, or this slowly.
 _LARGEST_DEVIATION_HZ = 5.0

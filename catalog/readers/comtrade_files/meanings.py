@@ -9,10 +9,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from catalog.readers import naming, phasor_names
-from catalog.readers.comtrade_files.configuration import Configuration, Signal
-from catalog.readers.naming.units import Unit, unit_of
-from catalog.vocabulary import (
+from catalog.domain.vocabulary import (
     ANGLE_OF,
     ANGLES,
     PER_UNIT,
@@ -22,6 +19,9 @@ from catalog.vocabulary import (
     Channel,
     Quantity,
 )
+from catalog.readers import naming, phasor_names
+from catalog.readers.comtrade_files.configuration import Configuration, Signal
+from catalog.readers.naming.units import Unit, unit_of
 
 _NOT_AN_ANGLE = {angle: magnitude for magnitude, angle in ANGLE_OF.items()}
 _PHASE_FIELDS = {
@@ -117,7 +117,7 @@ def _phase_and_part(field: str) -> tuple[str | None, str]:
 
 
 def _exported_channel(signal: Signal) -> Channel | None:
-    """The channel of a record that `catalog.comtrade_writer` wrote, which spells it out."""
+    """The channel of a record that `catalog.report.comtrade_writer` wrote, which spells it out."""
     pmu, _, quantity = signal.circuit.rpartition(" ")
     name = signal.name.removeprefix(f"{pmu}:")
     if pmu and name and name != signal.name and quantity in list(Quantity):

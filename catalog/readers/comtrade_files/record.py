@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 
 #: A channel takes under 200 bytes to describe, so this is room for more than any record has.
 MAX_CONFIGURATION_BYTES = 16 << 20

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
+from catalog.domain.recording import NS_PER_SECOND
 from catalog.readers.comtrade_files.configuration import Configuration
 from catalog.readers.comtrade_files.levels import Frames, Level
 from catalog.readers.comtrade_files.samples import Samples
 from catalog.readers.reading import ReadOptions
-from catalog.recording import NS_PER_SECOND
 
 #: A relay that samples in step with the grid is off its nominal rate by less than this share.
 _DRIFT = 1e-3

@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from catalog.readers.comtrade_files.configuration import SAMPLE_TYPES, Configuration
 from catalog.readers.comtrade_files.record import Record, unicode_form
 

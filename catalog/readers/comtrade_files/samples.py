@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from catalog.readers.comtrade_files import rows
 from catalog.readers.comtrade_files.configuration import Configuration
 from catalog.readers.comtrade_files.record import Record

@@ -7,14 +7,14 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from catalog.domain.recording import NS_PER_SECOND, FrameGrid
+from catalog.domain.vocabulary import ANGLE_OF, UNITS, Channel, Quantity
 from catalog.readers.comtrade_files import dft
 from catalog.readers.comtrade_files.configuration import Configuration
 from catalog.readers.comtrade_files.levels import Frames, Level, phasor_columns
 from catalog.readers.comtrade_files.meanings import Meaning
 from catalog.readers.comtrade_files.samples import Samples
 from catalog.readers.reading import Column
-from catalog.recording import NS_PER_SECOND, FrameGrid
-from catalog.vocabulary import ANGLE_OF, UNITS, Channel, Quantity
 
 #: Below this share of the record's highest voltage or current, a phase is dead.
 _LIVE_SHARE = 0.1

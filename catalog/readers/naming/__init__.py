@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from catalog.domain.vocabulary import PHASES, STATUS_UNIT, UNITS, Channel, Quantity
+from catalog.readers.naming.column_context import settle
 from catalog.readers.naming.headings import split
 from catalog.readers.naming.parts import Parts
-from catalog.readers.naming.siblings import settle
 from catalog.readers.naming.terms import Subject
-from catalog.vocabulary import PHASES, STATUS_UNIT, UNITS, Channel, Quantity
 
 
 @dataclass(frozen=True)

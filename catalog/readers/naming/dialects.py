@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 
+from catalog.domain.vocabulary import PER_UNIT
 from catalog.readers.naming.parts import Parts
 from catalog.readers.naming.terms import Subject, Term, term_of
 from catalog.readers.naming.units import unit_of
-from catalog.vocabulary import PER_UNIT
 
 # openPDC's default tags: COMPANY_DEVICE-PM1:V, -PA1:VH and :F, perhaps with a vendor's acronym.
 _OPENPDC_PHASOR = re.compile(r"(?i)(.+?)-(P([MA])\d+(?::(.*))?)")

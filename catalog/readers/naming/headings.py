@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 
+from catalog.domain.vocabulary import PER_UNIT
 from catalog.readers.naming import dialects
 from catalog.readers.naming.parts import Parts
 from catalog.readers.naming.terms import Subject, Term, is_qualifier, term_of, words_of
 from catalog.readers.naming.units import Unit, unit_of
-from catalog.vocabulary import PER_UNIT
 
 SEPARATORS = " _-.:/\\|,;!()[]{}"
 #: No term has more words than this, which bounds the work on a heading of any length.

@@ -6,7 +6,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from catalog.vocabulary import PER_UNIT, STATUS_UNIT
+from catalog.domain.vocabulary import PER_UNIT, STATUS_UNIT
 
 
 @dataclass(frozen=True)

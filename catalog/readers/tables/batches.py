@@ -8,7 +8,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
+from catalog.domain.recording import NS_PER_SECOND, to_datetime
+from catalog.domain.vocabulary import STATUS_UNIT, Quantity
 from catalog.readers.reading import Batch, Column
 from catalog.readers.tables import rectangular
 from catalog.readers.tables.cadence import Cadence
@@ -19,10 +21,8 @@ from catalog.readers.times import daylight
 from catalog.readers.times.coarse import Spreader
 from catalog.readers.times.columns import Stamps
 from catalog.readers.times.rows import Rows, by_series
-from catalog.readers.times.strays import Strays
 from catalog.readers.times.text import StampError
-from catalog.recording import NS_PER_SECOND, to_datetime
-from catalog.vocabulary import STATUS_UNIT, Quantity
+from catalog.readers.times.timestamp_outliers import Strays
 
 #: Only the low 16 bits of a status word are C37.118's; openPDC keeps its own flags above them.
 _STATUS_SPAN = 2**16

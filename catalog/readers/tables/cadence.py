@@ -7,14 +7,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
+from catalog.domain.recording import NS_PER_SECOND
 from catalog.readers.limits import FASTEST_RATE, SLOWEST_RATE
 from catalog.readers.reading import ReadOptions
 from catalog.readers.tables.scanner import Scanner
 from catalog.readers.times import coarse, rate
 from catalog.readers.times.coarse import Rounding
 from catalog.readers.times.rows import Rows
-from catalog.recording import NS_PER_SECOND
 
 _SURVEYED_PIECES = 8
 #: This many rows in order of time stand for their whole piece.

@@ -10,7 +10,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
+from catalog.domain.recording import NS_PER_SECOND
 from catalog.readers.reading import ReadOptions
 from catalog.readers.tables.cells import Content
 from catalog.readers.tables.table import Table, Wanted
@@ -19,7 +20,6 @@ from catalog.readers.times import columns, counts, text, zones
 from catalog.readers.times.columns import Stamps
 from catalog.readers.times.counts import UNITS_NS, Epoch
 from catalog.readers.times.text import DAY_NS, HOUR_NS, StampError
-from catalog.recording import NS_PER_SECOND
 
 #: A count of days in a float is exact to some tens of microseconds.
 _DAY_COUNT_STEP_NS = 100_000

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from catalog.readers.limits import LONGEST_LINE_BYTES
 from catalog.readers.tables import header, separators
 from catalog.readers.tables.cells import Content, kind_of

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from catalog.readers.limits import LONGEST_LINE_BYTES
 
 #: Stands for text in a code page that the file does not name. It matters only where it is used.

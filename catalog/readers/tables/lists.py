@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from catalog.readers.limits import MOST_LOG_ROWS
 from catalog.readers.naming.terms import words_of
 from catalog.readers.tables.cells import tidied

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from catalog.readers.tables.cells import FALSE, MISSING, TRUE
 from catalog.readers.tables.table import Table
 

@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from catalog.readers.tables import arrow, typed
 from catalog.readers.tables.table import LINE, PIECE_CELLS, Piece, Table, Wanted, check_width
 

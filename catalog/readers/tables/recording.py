@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from catalog.domain.recording import NS_PER_SECOND
 from catalog.readers import NotARecordingError
 from catalog.readers.map_file import ColumnMap
 from catalog.readers.naming import dialects, understand_all
@@ -23,7 +24,6 @@ from catalog.readers.tables.cells import Content
 from catalog.readers.tables.headings import header_cells
 from catalog.readers.tables.scanner import Scanner
 from catalog.readers.tables.table import Table, listed
-from catalog.recording import NS_PER_SECOND
 
 _LOG_ADVICE = "If it is an event log, it is for `pmucat label import` or `pmucat evaluate`."
 

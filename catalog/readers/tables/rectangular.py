@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
+from catalog.domain.vocabulary import ANGLE_OF
 from catalog.readers.naming import understand_all
 from catalog.readers.naming.headings import SEPARATORS
 from catalog.readers.naming.units import unit_of
 from catalog.readers.reading import IMAGINARY, REAL, Column
 from catalog.readers.tables.headings import Cells
-from catalog.vocabulary import ANGLE_OF
 
 # A single letter counts only at the end, as in `Vr` and `V_i_14`.
 _MARKS = {

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from catalog.readers.tables import numbers
 from catalog.readers.tables.cells import tidied
 from catalog.readers.tables.clock import Clock

@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog import nominal
-from catalog.errors import InputError
-from catalog.nominal import GRID_HZ
+from catalog.domain import nominal
+from catalog.domain.errors import InputError
+from catalog.domain.nominal import GRID_HZ
+from catalog.domain.vocabulary import ANGLES, PER_UNIT, Quantity
 from catalog.readers.naming import Meaning
 from catalog.readers.naming.units import DEGREES_PER_RADIAN
 from catalog.readers.tables.table import listed
-from catalog.vocabulary import ANGLES, PER_UNIT, Quantity
 
 #: A live grid's voltage is within these in per unit, and far above them in volts.
 PER_UNIT_VOLTAGE = (0.5, 1.5)

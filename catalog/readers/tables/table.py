@@ -8,7 +8,7 @@ from functools import cached_property
 
 import polars as pl
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from catalog.readers.limits import LONGEST_HEADING, MOST_COLUMNS
 from catalog.readers.tables.cells import Content, content_of
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import fastexcel
 import polars as pl
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from catalog.readers.archives import check_expansion
 from catalog.readers.limits import MOST_WORKBOOK_CELLS
 from catalog.readers.tables import header, typed

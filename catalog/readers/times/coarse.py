@@ -7,10 +7,10 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
+from catalog.domain.recording import NS_PER_SECOND, FrameGrid
 from catalog.readers.times.rate import USUAL_RATES
 from catalog.readers.times.rows import Rows
 from catalog.readers.times.text import StampError
-from catalog.recording import NS_PER_SECOND, FrameGrid
 
 #: What stamps are cut to: a hundredth, a tenth, a second or a minute.
 RESOLUTIONS_NS = (10**7, 10**8, NS_PER_SECOND, 60 * NS_PER_SECOND)

@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from catalog.domain.recording import NS_PER_SECOND
 from catalog.readers.times import text
 from catalog.readers.times.text import EARLIEST_NS, LATEST_NS, StampError
-from catalog.recording import NS_PER_SECOND
 
 _ZERO = ord("0")
 _PLAIN_NUMBER = r"^[+-]?\d{1,19}(\.\d*)?$"

@@ -6,9 +6,9 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
+from catalog.domain.recording import NS_PER_SECOND
 from catalog.readers.times.rate import USUAL_RATES
 from catalog.readers.times.text import DAY_NS, HOUR_NS
-from catalog.recording import NS_PER_SECOND
 
 UNITS_NS = {
     "s": NS_PER_SECOND,

@@ -8,10 +8,10 @@ from datetime import timezone, tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
+from catalog.domain.recording import NS_PER_SECOND
 from catalog.readers.times.columns import Stamps
 from catalog.readers.times.rows import by_series
 from catalog.readers.times.text import DAY_NS, HOUR_NS, StampError, offsets_ns
-from catalog.recording import NS_PER_SECOND
 
 #: Clocks change on a quarter of an hour everywhere.
 _QUARTER_NS = HOUR_NS // 4

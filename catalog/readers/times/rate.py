@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.recording import NS_PER_SECOND
+from catalog.domain.recording import NS_PER_SECOND
 
 #: The rates of C37.118.1 for 50 and 60 Hz, and the faster and slower ones that devices offer.
 USUAL_RATES = (1, 2, 5, 10, 12, 15, 20, 25, 30, 50, 60, 100, 120, 200, 240)

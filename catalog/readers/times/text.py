@@ -7,9 +7,9 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
 import numpy as np
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
+from catalog.domain.recording import NS_PER_SECOND, to_ns
 from catalog.readers.times.zones import ABBREVIATIONS, fixed_zone, offsets, zone_of
-from catalog.recording import NS_PER_SECOND, to_ns
 
 HOUR_NS = 3600 * NS_PER_SECOND
 DAY_NS = 24 * HOUR_NS

@@ -4,7 +4,7 @@ import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 
 #: Hours from UTC. CST, IST, BST and AST are left out: each names zones on several continents.
 ABBREVIATIONS = {

@@ -4,9 +4,9 @@ from datetime import UTC, datetime
 import openpyxl
 import pytest
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
+from catalog.domain.recording import to_ns
 from catalog.readers.event_log import read_log
-from catalog.recording import to_ns
 from tests.catalog.readers.tables.clean import write
 
 FIRST = datetime(2024, 3, 15, 13, 0, 7, 500000, tzinfo=UTC)

@@ -7,10 +7,10 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
+from catalog.domain.vocabulary import Quantity
 from catalog.readers.frames import read_frame
 from catalog.readers.reading import ReadOptions
-from catalog.vocabulary import Quantity
 from tests.catalog.readers.tables.clean import (
     FRAMES,
     HEADER,
@@ -20,7 +20,7 @@ from tests.catalog.readers.tables.clean import (
     moments,
 )
 from tests.catalog.readers.whole import whole_of
-from tests.requirements import require
+from tests.support.requirements import require
 
 COLUMNS = dict(zip(HEADER[1:], VALUES, strict=True))
 PHASOR = VALUES[0] * np.exp(1j * np.radians(VALUES[1]))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from catalog import readers
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from catalog.readers.map_file import read_map, write_map
 from catalog.readers.reading import ReadOptions
 from tests.catalog.readers.tables.clean import (

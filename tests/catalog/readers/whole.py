@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from catalog import readers
+from catalog.domain.vocabulary import Channel
 from catalog.readers.reading import Reading, ReadOptions
-from catalog.vocabulary import Channel
 
 
 @dataclass

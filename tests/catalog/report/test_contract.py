@@ -8,7 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from catalog import connection
+from catalog.db import connection
 from catalog.report import views
 
 RELEASED = {

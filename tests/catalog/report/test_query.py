@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from sqlalchemy import text
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from catalog.report import export, query, text_formats
 
 SAMPLE = """

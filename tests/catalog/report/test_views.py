@@ -2,10 +2,10 @@ from datetime import timedelta
 
 import pytest
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from catalog.report import query, views
 from catalog.report.selection import Selection
-from tests.catalogs import LATE_EVENING, small_grid, store
+from tests.support.catalogs import LATE_EVENING, small_grid, store
 
 
 def test_samples_are_selected_by_source_time_and_pmu(db, database_url):

@@ -3,13 +3,13 @@ import threading
 
 import pytest
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from catalog.readers.c37118 import data
 from pmucat.live import client
 from pmucat.live.link import Address
 from tests.naive.c37118 import Device, Pmu
 from tests.pmucat.live.scripted import SEND_CFG2, SEND_CFG3, START
-from tests.runner import eventually
+from tests.support.runner import eventually
 
 CHANGING = 0x0400
 

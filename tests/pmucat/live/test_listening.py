@@ -2,9 +2,9 @@ import signal
 import socket
 from contextlib import closing
 
-from catalog import connection
+from catalog.db import connection
 from tests.naive.c37118 import Device
-from tests.runner import Pmucat, eventually
+from tests.support.runner import Pmucat, eventually
 
 
 def stored(pmucat, source):

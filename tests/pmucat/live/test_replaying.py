@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from catalog.errors import ServiceError
+from catalog.domain.errors import ServiceError
 from catalog.readers.c37118.encoding import Encoder
 from catalog.readers.reading import ReadOptions
-from pmucat.live import tape
+from pmucat.live import frame_spool
 from pmucat.live.server import Server
 from tests.catalog.readers.whole import read_whole
 from tests.naive.c37118 import SOC, Device, Pmu, Values, frame, ip, pcap, udp
-from tests.requirements import require
+from tests.support.requirements import require
 
 DEVICE = Device([Pmu(phasors=("VA", "IB"), analogs=("level",), nominal=50)], rate=25)
 
@@ -88,7 +88,7 @@ def test_a_replay_over_udp_is_stored_as_it_was_recorded(pmucat, background, reco
 
 
 def test_a_port_in_use_is_reported(recording):
-    loaded = tape.load(recording, ReadOptions("unnamed"))
+    loaded = frame_spool.load(recording, ReadOptions("unnamed"))
     encoder = Encoder(loaded.channels, loaded.rate, 1, loaded.nominal_hz)
     with (
         socket.create_server(("127.0.0.1", 0)) as taken,

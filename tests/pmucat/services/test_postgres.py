@@ -10,13 +10,13 @@ from pathlib import Path
 import psutil
 import pytest
 
-from catalog import connection
-from catalog.errors import InputError, ServiceError
+from catalog.db import connection
+from catalog.domain.errors import InputError, ServiceError
 from pmucat.services import account
 from pmucat.services.home import Home
 from pmucat.services.postgres import OpenPort, Postgres
-from tests.runner import eventually
-from tests.servers import free_port
+from tests.support.runner import eventually
+from tests.support.servers import free_port
 
 
 def ask(url, query):

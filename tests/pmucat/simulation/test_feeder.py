@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from pmucat.simulation import feeder
 from pmucat.simulation.plan import Disturbance
 

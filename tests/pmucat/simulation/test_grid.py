@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from catalog import readers
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
+from catalog.domain.vocabulary import Quantity
 from catalog.readers.event_log import read_log
 from catalog.readers.reading import ReadOptions
-from catalog.vocabulary import Quantity
 from pmucat.simulation import bad_data, grid, grid_events, machines, network
 from pmucat.simulation.plan import Disturbance
 

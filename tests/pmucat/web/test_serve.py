@@ -6,7 +6,7 @@ import httpx
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.requirements import require
+from tests.support.requirements import require
 
 MARKUP = '<img src=x onerror="document.title=1"> & co'
 expect.set_options(timeout=60_000)

@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from catalog import ingest
+from catalog.samples import ingest
 from pmucat.services import session
 from pmucat.simulation import grid
 from pmucat.simulation.plan import Disturbance

@@ -3,10 +3,10 @@
 import pytest
 from sqlalchemy.orm import Session
 
-from catalog import database
-from catalog.errors import InputError, NotFoundError
-from tests.curated import Curated
-from workers import curation, splitting
+from catalog.db import database
+from catalog.domain.errors import InputError, NotFoundError
+from tests.support.source_factory import Curated
+from workers.actions import curation, splitting
 from workers.jobs.interface import Run
 from workers.jobs.recluster import recluster
 

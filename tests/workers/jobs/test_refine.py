@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import pytest
 
-from catalog import dictionaries, sources
-from catalog.errors import InputError, NotFoundError
-from catalog.models.measurements import ChannelRow
-from tests.curated import Curated, example
-from tests.identified import keeping
-from workers import curation, dictionary_versions
-from workers.jobs.identify import identify
+from catalog.curation import dictionaries
+from catalog.db.models.measurements import ChannelRow
+from catalog.domain.errors import InputError, NotFoundError
+from catalog.samples import sources
+from tests.support.identified import keeping
+from tests.support.source_factory import Curated, example
+from workers.actions import curation, dictionary_versions
 from workers.jobs.interface import Run
 from workers.jobs.refine import refine
 from workers.methods.dictionary import exchange
+from workers.steps.identify import identify
 
 KINDS = ("motor_start", "tap_change", "capacitor_on")
 

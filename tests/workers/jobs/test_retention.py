@@ -4,9 +4,11 @@ import pytest
 from sqlalchemy import text
 from sqlalchemy.orm import Session
 
-from catalog import blocks, job_runs, partitions, schedules
-from catalog import retention as raw_retention
-from tests.catalogs import LATE_EVENING, report_views, small_grid, store
+from catalog.db import partitions
+from catalog.events import blocks
+from catalog.queue import job_runs, schedules
+from catalog.samples import retention as raw_retention
+from tests.support.catalogs import LATE_EVENING, report_views, small_grid, store
 from workers.jobs.interface import Run
 from workers.jobs.retention import retention
 

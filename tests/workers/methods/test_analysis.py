@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from catalog.vocabulary import Quantity
+from catalog.domain.vocabulary import Quantity
 from pmucat.simulation import bad_data, feeder, grid
-from tests.scenes import events, fitted, quiet, row
+from tests.support.noise_recordings import events, fitted, quiet, row
 from workers.methods.analysis import find_events
 from workers.methods.detectors import QUICK
 

@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.findings import Signature
-from catalog.vocabulary import Channel, Quantity
+from catalog.domain.findings import Signature
+from catalog.domain.vocabulary import Channel, Quantity
 from workers.methods.clustering.shape import COLUMNS, Shapes
 
 #: Columns that two shapes are rolled by, each way. One is a frame or two at the onset, and a

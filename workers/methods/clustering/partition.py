@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from catalog.objective import Objective
-from workers.methods.clustering import groups, kinds, local_search, milp
+from catalog.domain.objective import Objective
+from workers.methods.clustering import cluster_count, groups, local_search, milp
 from workers.methods.clustering.problem import Labels, Problem, Solution
 from workers.methods.clustering.shape import Shapes
 
@@ -35,7 +35,7 @@ def partition(
     """Pre-group the events, count their kinds, and optimise each family of nearby kinds."""
     grouped = groups.group(shapes)
     progress(0.6)
-    provisional = kinds.count_kinds(grouped)
+    provisional = cluster_count.count_kinds(grouped)
     # Each provisional cluster weighs 1, so that halving a common kind never pays for a rare one.
     weights = grouped.sizes / np.bincount(provisional, grouped.sizes)[provisional]
     families = _families(grouped, provisional, weights)
@@ -76,7 +76,7 @@ def silhouette(grouped: groups.Groups, labels: Labels) -> float | None:
 def _families(grouped: groups.Groups, provisional: Labels, weights: NDArray[np.float64]) -> Labels:
     """Each group's family. Events of different families are too far apart to trade places."""
     shares = (provisional == np.arange(provisional.max() + 1)[:, None]) * weights
-    near = shares @ grouped.distances @ shares.T < kinds.FAR
+    near = shares @ grouped.distances @ shares.T < cluster_count.FAR
     families: Labels = connected_components(near, directed=False)[1]
     return families[provisional]
 

@@ -8,11 +8,11 @@ from numba.extending import is_jitted
 from numpy.typing import NDArray
 from scipy import signal
 
-from catalog.errors import UnsuitedError
-from catalog.findings import Signature
-from catalog.recording import Recording
-from catalog.vocabulary import ANGLES, Channel
-from workers.methods.noise import MEDIAN_ABS_NORMAL, row_medians
+from catalog.domain.errors import UnsuitedError
+from catalog.domain.findings import Signature
+from catalog.domain.recording import Recording
+from catalog.domain.vocabulary import ANGLES, Channel
+from workers.methods.signal.noise import MEDIAN_ABS_NORMAL, row_medians
 
 #: The template runs from this long before the onset to this long after it.
 BEFORE_S, AFTER_S = 0.5, 1.5

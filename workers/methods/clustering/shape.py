@@ -19,9 +19,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.findings import Signature
-from catalog.vocabulary import Channel, Quantity
-from workers.methods.clustering import moves
+from catalog.domain.findings import Signature
+from catalog.domain.vocabulary import Channel, Quantity
+from workers.methods.clustering import shape_kernels
 
 _Table = tuple[tuple[Quantity, ...], ...]
 #: Each slot holds the first of its quantities that the event has.
@@ -99,7 +99,7 @@ def of(signature: Signature) -> Shapes:
     if not np.isfinite(values).all():
         values = _held(values)
     noise = signature.noise[rows].astype(np.float32)
-    units = moves.standardise(values, noise, slots, (ambient - level, ambient), _VOLTAGE)
+    units = shape_kernels.standardise(values, noise, slots, (ambient - level, ambient), _VOLTAGE)
     summary, wander = _summarise(values, np.square(noise / units), slots, ambient, axis)
     filled = np.bincount(slots).nonzero()[0]
     shape[filled] = _weighted(summary * axis.fade, wander)[filled]
@@ -174,8 +174,8 @@ def _summarise(
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The three rows of each slot, and its ambient wander: zero for a slot without data."""
     rows, wander = np.zeros((len(SLOTS), 3, COLUMNS)), np.zeros(len(SLOTS))
-    start = moves.edge(moved, onset, axis.edge + 1)
-    moves.summarise(
+    start = shape_kernels.edge(moved, onset, axis.edge + 1)
+    shape_kernels.summarise(
         moved, variances, slots, onset, start, axis.kernels, axis.noise_share, rows, wander
     )
     common = rows[:, 0]

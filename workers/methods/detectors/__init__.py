@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, cast
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 
 if TYPE_CHECKING:
     from workers.methods.detectors.interface import Detector

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from workers.methods.spans import runs
+from workers.methods.signal.spans import runs
 
 #: The rate that thresholds are calibrated to: one false alarm of a detector in two weeks.
 FALSE_ALARMS_PER_S = 1 / (14 * 86_400)

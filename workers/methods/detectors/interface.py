@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from catalog.findings import Detection, Model, Signature
-from catalog.recording import Recording
+from catalog.domain.findings import Detection, Model, Signature
+from catalog.domain.recording import Recording
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from workers.methods.detectors.interface import Training
 
 

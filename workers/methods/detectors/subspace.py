@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.errors import UnsuitedError
-from catalog.findings import Detection, Model
-from catalog.recording import Recording
+from catalog.domain.errors import UnsuitedError
+from catalog.domain.findings import Detection, Model
+from catalog.domain.recording import Recording
 from workers.methods.detectors.alarms import Excess, alarms, calibrate, excess, highest
-from workers.methods.detectors.departures import STEADY, departures, partition, rows_of, strongest
+from workers.methods.detectors.detrend import STEADY, departures, partition, rows_of, strongest
 from workers.methods.detectors.interface import Range, Training
 from workers.methods.detectors.settings import chosen
 

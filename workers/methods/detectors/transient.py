@@ -11,15 +11,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.findings import Detection, Model
-from catalog.recording import Recording
-from workers.methods.changes import affected, examine, is_artefact
-from workers.methods.contrasts import FLEETING
+from catalog.domain.findings import Detection, Model
+from catalog.domain.recording import Recording
 from workers.methods.detectors.interface import Range, Training
 from workers.methods.detectors.settings import chosen
-from workers.methods.gauge import Gauge, watched_rows
-from workers.methods.noise import row_medians
-from workers.methods.spans import rows_by_pmu, runs
+from workers.methods.fusion.changes import affected, examine, is_artefact
+from workers.methods.signal.change_scorer import Gauge, watched_rows
+from workers.methods.signal.noise import row_medians
+from workers.methods.signal.spans import rows_by_pmu, runs
+from workers.methods.signal.step_filters import FLEETING
 
 TUNABLE = {"threshold": Range(4.0, 40.0), "pause_s": Range(0.3, 5.0)}
 

@@ -6,13 +6,13 @@ from itertools import groupby
 
 import numpy as np
 
-from catalog.atoms import Atom, Dictionary, Preprocessing
-from catalog.findings import Signature
-from workers.methods.dictionary import Form, familiarity, forest
+from catalog.domain.atoms import Atom, Dictionary, Preprocessing
+from catalog.domain.findings import Signature
+from workers.methods.dictionary import Form, forest, novelty
+from workers.methods.dictionary.features import traits
 from workers.methods.dictionary.forms import observe
 from workers.methods.dictionary.response import Matrix, Response
 from workers.methods.dictionary.subspaces import Subspaces
-from workers.methods.dictionary.traits import traits
 
 #: An atom stands for the examples of its label within this angle, in degrees, as in the paper.
 PRUNING_ANGLE = 5.0
@@ -72,7 +72,7 @@ def build(examples: Sequence[Example], how: Preprocessing, trees: int = TREES) -
     labels = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
     variants = np.array([example.variants for example in ordered])
     grown = forest.grow(np.concatenate(variants), labels.repeat(variants.shape[1]), trees)
-    return Dictionary(how, atoms, vars(grown) | vars(familiarity.survey(variants, labels)))
+    return Dictionary(how, atoms, vars(grown) | vars(novelty.survey(variants, labels)))
 
 
 def pruned(examples: Sequence[Example]) -> list[Example]:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.atoms import Atom, Dictionary, Preprocessing
-from catalog.errors import InputError
+from catalog.domain.atoms import Atom, Dictionary, Preprocessing
+from catalog.domain.errors import InputError
 from workers.methods.dictionary import Form
+from workers.methods.dictionary.features import ASPECTS
 from workers.methods.dictionary.forest import LEAF
 from workers.methods.dictionary.forms import FASTEST_RATE, FEWEST_FRAMES
-from workers.methods.dictionary.traits import ASPECTS
 
 FORMAT = "pmucat-dictionary"
 #: Raise this with any change to the traits or the arrays.

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from catalog.atoms import Dictionary, Preprocessing
-from catalog.findings import Signature
-from catalog.vocabulary import Quantity
+from catalog.domain.atoms import Dictionary, Preprocessing
+from catalog.domain.findings import Signature
+from catalog.domain.vocabulary import Quantity
 from workers.methods.dictionary import Form, clearing
+from workers.methods.dictionary.features import denoised
 from workers.methods.dictionary.response import STEPS, Kind, Matrix, Response, cut
 from workers.methods.dictionary.subspaces import row_subspace
-from workers.methods.dictionary.traits import denoised
 
 WINDOW_S = 1.0
 #: A slow source gets a longer window: fewer frames than this have no shape.

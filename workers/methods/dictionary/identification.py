@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.atoms import Answer, Dictionary
-from catalog.findings import Signature
+from catalog.domain.atoms import Answer, Dictionary
+from catalog.domain.findings import Signature
 from workers.methods.dictionary import Form
-from workers.methods.dictionary.familiarity import Familiar
+from workers.methods.dictionary.features import traits
 from workers.methods.dictionary.forest import Forest
 from workers.methods.dictionary.forms import observe
+from workers.methods.dictionary.novelty import Familiar
 from workers.methods.dictionary.response import Matrix
 from workers.methods.dictionary.subspaces import Subspaces
-from workers.methods.dictionary.traits import traits
 
 #: Beyond this angle, in degrees, more of an event lies outside an atom than in it.
 FAR_ANGLE = 45.0

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from catalog.findings import Place, Signature
-from catalog.vocabulary import Quantity
+from catalog.domain.findings import Place, Signature
+from catalog.domain.vocabulary import Quantity
 from workers.methods.dictionary.response import (
     FREQUENCY_STEP_HZ,
     VOLTAGE_STEP,

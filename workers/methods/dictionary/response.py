@@ -10,10 +10,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.findings import Signature
-from catalog.vocabulary import PER_UNIT, Channel, Quantity
-from workers.methods.derived import UNBALANCE_PHASES
-from workers.methods.dictionary import cutting
+from catalog.domain.findings import Signature
+from catalog.domain.vocabulary import PER_UNIT, Channel, Quantity
+from workers.methods.dictionary import response_kernels
+from workers.methods.signal.derived import UNBALANCE_PHASES
 
 Matrix = NDArray[np.float64]
 
@@ -190,7 +190,7 @@ def _read(
 def _first_jump(values: Matrix, noise: Matrix, given: int, reach: int) -> int:
     """The event's first frame: the `given` one, unless a jump within `reach` of it is clear."""
     energies = np.zeros(2 * reach + 1)
-    cutting.jump_energies(values, noise, given - reach - 1, energies)
+    response_kernels.jump_energies(values, noise, given - reach - 1, energies)
     listed = energies.tolist()
     least = max(_CLEAR_JUMP * math.sqrt(2 * len(values)), _FIRST_JUMP * max(listed))
     return next((given - reach + at for at, energy in enumerate(listed) if energy > least), given)
@@ -202,10 +202,12 @@ def _changes(
     """Each row's level before the onset, and its moves from that without the common drift."""
     level, slopes = np.empty((2, len(values)))
     found = np.empty((len(values), after))
-    cutting.trends(values, onset - before, onset, level, slopes)
+    response_kernels.trends(values, onset - before, onset, level, slopes)
     known = sorted(filter(math.isfinite, slopes[layout.frequency].tolist()))
     drift = _DRIFT_LASTING * known[len(known) // 2] if known else 0.0
-    cutting.changes(values, onset, level, layout.frequency * drift, (before + 1) / 2, found)
+    response_kernels.changes(
+        values, onset, level, layout.frequency * drift, (before + 1) / 2, found
+    )
     return level, found
 
 

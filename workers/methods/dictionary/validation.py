@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from catalog.atoms import Answer, Doubt, Preprocessing
+from catalog.domain.atoms import Answer, Doubt, Preprocessing
 from workers.methods.dictionary.building import Example, build
 from workers.methods.dictionary.identification import Identifier
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from catalog.findings import BadSpan
-from catalog.recording import Recording
-from catalog.vocabulary import STATUS_UNIT, Quantity
+from catalog.domain.findings import BadSpan
+from catalog.domain.recording import Recording
+from catalog.domain.vocabulary import STATUS_UNIT, Quantity
 from workers.methods.screening.glitches import glitches
 from workers.methods.screening.stuck import stuck
 from workers.methods.screening.values import impossible, zeros
-from workers.methods.spans import runs
+from workers.methods.signal.spans import runs
 
 #: Bits 15 and 14 of a C37.118 STAT word: a PMU error, test mode, or data that a concentrator
 #: filled in. The other bits, such as a trigger or a lost time lock, leave the magnitudes good.

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.recording import Recording
-from catalog.vocabulary import ANGLES, Quantity
-from workers.methods.contrasts import FLEETING
-from workers.methods.gauge import FREQUENCIES, Gauge
-from workers.methods.noise import MEDIAN_ABS_NORMAL, noise, row_medians
-from workers.methods.spans import rows_by_pmu
+from catalog.domain.recording import Recording
+from catalog.domain.vocabulary import ANGLES, Quantity
+from workers.methods.signal.change_scorer import FREQUENCIES, Gauge
+from workers.methods.signal.noise import MEDIAN_ABS_NORMAL, noise, row_medians
+from workers.methods.signal.spans import rows_by_pmu
+from workers.methods.signal.step_filters import FLEETING
 
 #: A spike stands this many standard deviations of noise from both of its neighbours.
 _SPIKE = 12.0

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.recording import Recording
-from catalog.vocabulary import ANGLES, Quantity
-from workers.methods.spans import rows_by_pmu
+from catalog.domain.recording import Recording
+from catalog.domain.vocabulary import ANGLES, Quantity
+from workers.methods.signal.spans import rows_by_pmu
 
 #: The fewest equal frames that are taken for stuck, in a signal that otherwise never repeats.
 _SHORTEST = 6

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.recording import Recording
-from catalog.vocabulary import ANGLES, PER_UNIT, Channel, Quantity
-from workers.methods.derived import UNBALANCE_PHASES
-from workers.methods.noise import noise, row_medians
-from workers.methods.spans import rows_by_pmu, runs
+from catalog.domain.recording import Recording
+from catalog.domain.vocabulary import ANGLES, PER_UNIT, Channel, Quantity
+from workers.methods.signal.derived import UNBALANCE_PHASES
+from workers.methods.signal.noise import noise, row_medians
+from workers.methods.signal.spans import rows_by_pmu, runs
 
 #: The frequencies that power systems run at, in Hz: railways, grids, ships and aircraft.
 _NOMINAL_HZ = np.array([16.7, 25.0, 50.0, 60.0, 400.0])

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import pytest
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
 from tests.catalog.readers.whole import read_whole
 from tests.naive.c37118 import Device, Pmu, ethernet, ip, pcap, pcapng, tcp, udp
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
+from catalog.domain.recording import FrameGrid
+from catalog.domain.vocabulary import PER_UNIT, PHASES, STATUS_UNIT, UNITS, Channel, Quantity
 from catalog.readers.c37118.encoding import Encoder
 from catalog.readers.c37118.frames import Kind
-from catalog.recording import FrameGrid
-from catalog.vocabulary import PER_UNIT, PHASES, STATUS_UNIT, UNITS, Channel, Quantity
 from tests.catalog.readers.whole import read_whole
 
 MEASURED = [quantity for quantity in Quantity if quantity != Quantity.OTHER]

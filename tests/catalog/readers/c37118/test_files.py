@@ -8,12 +8,12 @@ import pytest
 from pytest import approx
 
 from catalog import readers
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
+from catalog.domain.recording import to_datetime
+from catalog.domain.vocabulary import STATUS_UNIT, Quantity
 from catalog.readers.c37118 import scan
 from catalog.readers.c37118.frames import Splitter
 from catalog.readers.reading import ReadOptions
-from catalog.recording import to_datetime
-from catalog.vocabulary import STATUS_UNIT, Quantity
 from tests.catalog.readers.whole import read_whole
 from tests.naive.c37118 import SOC, VOLTS_A_COUNT, Device, Pmu, Values
 

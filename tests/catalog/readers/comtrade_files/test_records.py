@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
+from catalog.domain.recording import FrameGrid, to_datetime
+from catalog.domain.vocabulary import STATUS_UNIT, Quantity
 from catalog.readers.comtrade_files import configuration, record, rows, samples
 from catalog.readers.reading import ReadOptions
-from catalog.recording import FrameGrid, to_datetime
-from catalog.vocabulary import STATUS_UNIT, Quantity
 from tests.catalog.readers.whole import read_whole
 from tests.naive.comtrade import Analog, Record
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
+from catalog.domain.recording import to_datetime
+from catalog.domain.vocabulary import Quantity
 from catalog.readers.comtrade_files import dft, rows
-from catalog.recording import to_datetime
-from catalog.vocabulary import Quantity
 from tests.catalog.readers.whole import read_whole
 from tests.naive import comtrade as naive
 from tests.naive.comtrade import Analog, Record

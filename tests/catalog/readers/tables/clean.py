@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from catalog import readers
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
+from catalog.domain.recording import FrameGrid, to_ns
 from catalog.readers.reading import ReadOptions
-from catalog.recording import FrameGrid, to_ns
 from tests.catalog.readers.whole import Whole, read_whole
 
 START = datetime(2024, 3, 15, 13, 0, tzinfo=UTC)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from catalog import readers
+from catalog.domain.vocabulary import STATUS_UNIT, Quantity
 from catalog.readers.reading import ReadOptions
-from catalog.vocabulary import STATUS_UNIT, Quantity
 from tests.catalog.readers.tables.clean import (
     FRAMES,
     HEADER,

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from catalog.recording import to_ns
+from catalog.domain.recording import to_ns
 from tests.catalog.readers.tables.clean import (
     FRAMES,
     HEADER,

@@ -14,11 +14,11 @@ import pytest
 import xlwt
 
 from catalog import readers
-from catalog.errors import InputError
+from catalog.domain.errors import InputError
+from catalog.domain.recording import FrameGrid, to_ns
 from catalog.readers import NotARecordingError, archives
 from catalog.readers.reading import ReadOptions
 from catalog.readers.tables import parquet
-from catalog.recording import FrameGrid, to_ns
 from tests.catalog.readers.tables.clean import (
     HEADER,
     START,

@@ -2,10 +2,10 @@
 
 import pytest
 
-from catalog.errors import UnsuitedError
+from catalog.domain.errors import UnsuitedError
 from pmucat.simulation import feeder
 from pmucat.simulation.plan import Disturbance
-from tests.curated import RATE, example
+from tests.support.source_factory import RATE, example
 from workers.methods.clustering import search
 
 

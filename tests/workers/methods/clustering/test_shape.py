@@ -6,10 +6,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from catalog.findings import Signature
-from catalog.recording import FrameGrid, Recording
-from catalog.vocabulary import Channel, Quantity
-from tests.curated import example
+from catalog.domain.findings import Signature
+from catalog.domain.recording import FrameGrid, Recording
+from catalog.domain.vocabulary import Channel, Quantity
+from tests.support.source_factory import example
 from workers.methods.clustering import maxcorr, shape
 from workers.methods.clustering.active import FOUNDING_REACH
 

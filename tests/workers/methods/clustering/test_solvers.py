@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from catalog.objective import Objective
+from catalog.domain.objective import Objective
 from tests.naive import clustering as naive
 from workers.methods.clustering import local_search, milp
 from workers.methods.clustering.problem import Problem

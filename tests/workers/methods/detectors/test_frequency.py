@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from catalog.errors import UnsuitedError
+from catalog.domain.errors import UnsuitedError
 from pmucat.simulation import grid
 from pmucat.simulation.plan import Disturbance
-from tests.swings import (
+from tests.support.oscillation_signals import (
     CHANNEL,
     STEP_HZ,
     added,

@@ -7,17 +7,17 @@ import pytest
 import torch
 from torch.nn.functional import softplus
 
-from catalog.errors import InputError, UnsuitedError
-from catalog.vocabulary import Channel, Quantity
+from catalog.domain.errors import InputError, UnsuitedError
+from catalog.domain.vocabulary import Channel, Quantity
 from pmucat.simulation import feeder, plan
-from tests import made_up
 from tests.naive import published_detectors as naive
+from tests.support import array_recordings
 from workers.methods import analysis
 from workers.methods.detectors import gan
 from workers.methods.detectors.gan import contest, scoring, storage, windows
 from workers.methods.detectors.gan.networks import LATENT, Discriminator, Generator
 from workers.methods.detectors.interface import Training
-from workers.methods.noise import noise
+from workers.methods.signal.noise import noise
 
 BRIEF = {"steps": 4}
 EVENTS = [plan.Disturbance("load_off", 10), plan.Disturbance("voltage_flicker", 25, seconds=1)]
@@ -42,7 +42,7 @@ def trained():
     """A model, and the progress that its training reported."""
     shares = []
     signals = phase_a(feeder.simulate(90, events=EVENTS))
-    return made_up.stored(
+    return array_recordings.stored(
         gan.fit(Training([signals], settings=BRIEF, progress=shares.append))
     ), shares
 
@@ -174,10 +174,15 @@ def test_one_pass_gives_each_network_the_gradient_of_its_own_loss():
 @pytest.mark.parametrize(
     ("signals", "reason"),
     [
-        (made_up.recording(made_up.ambient(39, 9000)), "made for feeders"),
-        (made_up.recording(made_up.ambient(1, 9000), quantity=Quantity.FREQUENCY), "a voltage"),
-        (made_up.recording(made_up.ambient(3, 120)), "6,000 quiet frames"),
-        (made_up.recording(np.ones((1, 9000))), "6,000 quiet frames"),
+        (array_recordings.recording(array_recordings.ambient(39, 9000)), "made for feeders"),
+        (
+            array_recordings.recording(
+                array_recordings.ambient(1, 9000), quantity=Quantity.FREQUENCY
+            ),
+            "a voltage",
+        ),
+        (array_recordings.recording(array_recordings.ambient(3, 120)), "6,000 quiet frames"),
+        (array_recordings.recording(np.ones((1, 9000))), "6,000 quiet frames"),
     ],
     ids=["wide area", "frequency", "tiny", "flat"],
 )

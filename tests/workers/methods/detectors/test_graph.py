@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from catalog.errors import UnsuitedError
-from tests import made_up
+from catalog.domain.errors import UnsuitedError
 from tests.naive import published_detectors as naive
+from tests.support import array_recordings
 from workers.methods.detectors import graph
-from workers.methods.detectors.departures import z_scores
+from workers.methods.detectors.detrend import z_scores
 from workers.methods.detectors.graph.autoregression import (
     autoregress,
     lagged,
@@ -17,7 +17,7 @@ from workers.methods.detectors.graph.autoregression import (
 )
 from workers.methods.detectors.graph.spectrum import indicator, spectrum
 from workers.methods.detectors.interface import Training
-from workers.methods.noise import noise
+from workers.methods.signal.noise import noise
 
 
 def random_psi(nodes, seed):
@@ -63,7 +63,7 @@ def test_the_solver_takes_over_where_the_closed_form_does_not_hold(psi):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_indicator_is_that_of_the_whole_laplacian_frame_by_frame(seed):
     parts = split(random_psi(7, seed))
-    signals = made_up.recording(made_up.ambient(7, 1200, seed), rate=40)
+    signals = array_recordings.recording(array_recordings.ambient(7, 1200, seed), rate=40)
     floors = noise(signals.values)
     expected = naive.graph_indicator(signals.values, floors, 120, 10, parts.spatial, parts.temporal)
     found = indicator(z_scores(signals, 120), spectrum(parts))
@@ -78,19 +78,19 @@ def test_a_signal_that_is_smooth_over_the_graph_stays_so_when_a_node_is_missing(
 
 @pytest.mark.parametrize("quantity", graph.QUANTITIES)
 def test_an_event_in_any_one_of_the_four_quantities_is_found(quantity):
-    values = made_up.ambient(24, 6000)
+    values = array_recordings.ambient(24, 6000)
     values[6 * graph.QUANTITIES.index(quantity), 3000:] += 0.05
-    signals = made_up.recording(values)
+    signals = array_recordings.recording(values)
     channels = tuple(
         replace(channel, quantity=graph.QUANTITIES[row // 6])
         for row, channel in enumerate(signals.channels)
     )
     signals = replace(signals, channels=channels)
     (found,) = graph.detect(signals, graph.fit(Training([signals])))
-    assert (made_up.onsets([found]), found.channels[0].quantity) == ([3000], quantity)
+    assert (array_recordings.onsets([found]), found.channels[0].quantity) == ([3000], quantity)
 
 
 @pytest.mark.parametrize("shape", [(1, 3000), (20, 40)], ids=["one channel", "too short"])
 def test_a_source_without_a_graph_is_skipped(shape):
     with pytest.raises(UnsuitedError, match="2 or more channels"):
-        graph.fit(Training([made_up.recording(made_up.ambient(*shape))]))
+        graph.fit(Training([array_recordings.recording(array_recordings.ambient(*shape))]))

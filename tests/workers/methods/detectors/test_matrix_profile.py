@@ -6,9 +6,9 @@ import sys
 import numpy as np
 import pytest
 
-from catalog.findings import Signature
-from tests import made_up
+from catalog.domain.findings import Signature
 from tests.naive import published_detectors as naive
+from tests.support import array_recordings
 from workers.methods.detectors import matrix_profile
 from workers.methods.detectors.interface import Training
 from workers.methods.detectors.matrix_profile.profile import extend, join, self_join
@@ -98,16 +98,16 @@ def test_the_anytime_form_starts_above_the_profile_and_ends_on_it():
     np.testing.assert_array_equal(self_join(series, 30, budget_s=1e6).index, exact.index)
 
 
-def with_swings(frames, *, hz=2.0, seed=0, start=made_up.START):
-    values = made_up.ambient(1, 6000, seed)
+def with_swings(frames, *, hz=2.0, seed=0, start=array_recordings.START):
+    values = array_recordings.ambient(1, 6000, seed)
     since = np.arange(60) / 30
     for frame in frames:
         values[0, frame : frame + 60] += 0.02 * np.cos(2 * np.pi * hz * since) * np.exp(-3 * since)
-    return made_up.recording(values, start=start)
+    return array_recordings.recording(values, start=start)
 
 
 def found_in(signals, training):
-    return made_up.onsets(matrix_profile.detect(signals, matrix_profile.fit(training)))
+    return array_recordings.onsets(matrix_profile.detect(signals, matrix_profile.fit(training)))
 
 
 def test_an_event_is_not_its_own_twin():
@@ -131,17 +131,20 @@ def test_a_lone_event_is_found_by_a_stored_signature_of_its_shape_only():
 
 
 def test_slow_ramps_and_stuck_values_match_but_are_not_events():
-    values = made_up.ambient(1, 9000) + 0.002 * np.sin(np.arange(9000) / 200)
+    values = array_recordings.ambient(1, 9000) + 0.002 * np.sin(np.arange(9000) / 200)
     for start in (2000, 5000):
         values[0, start : start + 60] = values[0, start]
-    signals = made_up.recording(values)
+    signals = array_recordings.recording(values)
     assert found_in(signals, Training([signals])) == []
 
 
 def test_the_history_is_bounded():
-    values = made_up.ambient(1, 90_000)
+    values = array_recordings.ambient(1, 90_000)
     values[0] += 0.01 * (np.arange(90_000) // 300 % 2)
-    assert len(matrix_profile.fit(Training([made_up.recording(values)])).arrays["shapes"]) == 200
+    assert (
+        len(matrix_profile.fit(Training([array_recordings.recording(values)])).arrays["shapes"])
+        == 200
+    )
 
 
 def test_a_time_budget_is_a_setting():

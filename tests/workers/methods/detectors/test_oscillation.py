@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from catalog import arrays
-from catalog.errors import UnsuitedError
-from catalog.findings import Model
+from catalog.domain import arrays
+from catalog.domain.errors import UnsuitedError
+from catalog.domain.findings import Model
 from pmucat.simulation import bad_data, feeder, grid
 from pmucat.simulation.feeder_events import RINGING_DAMPING_RATIO, RINGING_HZ
 from pmucat.simulation.plan import Disturbance, schedule
 from tests.naive import modes as naive
-from tests.swings import (
+from tests.support.oscillation_signals import (
     DISTURBANCE_S,
     added,
     fitted,

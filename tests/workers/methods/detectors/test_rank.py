@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from catalog.errors import UnsuitedError
+from catalog.domain.errors import UnsuitedError
 from tests.naive import detection as naive
-from tests.scenes import fitted, onsets, quiet, row
+from tests.support.noise_recordings import fitted, onsets, quiet, row
 from workers.methods.analysis import find_events
 from workers.methods.detectors import rank
 from workers.methods.detectors.interface import Training

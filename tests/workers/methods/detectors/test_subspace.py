@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from tests import made_up
 from tests.naive import published_detectors as naive
+from tests.support import array_recordings
 from workers.methods.detectors import subspace
 from workers.methods.detectors.interface import Training
 
@@ -37,16 +37,16 @@ def test_missing_channels_add_no_error():
 
 
 def test_an_event_does_not_hide_its_repeat_at_the_same_place():
-    values = made_up.ambient(12, 6000)
+    values = array_recordings.ambient(12, 6000)
     values[3, 3000:] += 0.01
     values[3, 3200:] += 0.01
-    signals = made_up.recording(values)
+    signals = array_recordings.recording(values)
     found = subspace.detect(signals, subspace.fit(Training([signals])))
-    assert made_up.onsets(found) == [3000, 3200]
+    assert array_recordings.onsets(found) == [3000, 3200]
 
 
 def test_it_finds_the_sag_in_a_clip_of_one_second():
-    values = made_up.ambient(6, 120)
+    values = array_recordings.ambient(6, 120)
     values[:2, 80:90] -= 0.05
-    clip = made_up.recording(values, rate=120)
-    assert made_up.onsets(subspace.detect(clip, subspace.fit(Training([clip])))) == [80]
+    clip = array_recordings.recording(values, rate=120)
+    assert array_recordings.onsets(subspace.detect(clip, subspace.fit(Training([clip])))) == [80]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.scenes import events, fitted, onsets, quiet, row
+from tests.support.noise_recordings import events, fitted, onsets, quiet, row
 from workers.methods.analysis import find_events
 
 

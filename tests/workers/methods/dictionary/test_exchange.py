@@ -5,8 +5,8 @@ from operator import getitem
 import numpy as np
 import pytest
 
-from catalog.errors import InputError
-from tests.identified import examples, simulated
+from catalog.domain.errors import InputError
+from tests.support.identified import examples, simulated
 from workers.methods.dictionary import Form, building, exchange
 from workers.methods.dictionary.identification import Identifier
 

@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.identified import (
+from tests.naive import dictionary as naive
+from tests.support.identified import (
     GRID,
     but,
     examples,
@@ -16,7 +17,6 @@ from tests.identified import (
     simulated,
     without_a_fifth,
 )
-from tests.naive import dictionary as naive
 from workers.methods.dictionary import Form, building
 from workers.methods.dictionary.identification import Identifier
 

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from catalog.vocabulary import STATUS_UNIT, Channel, Quantity
-from tests.scenes import bad_data, onsets, quiet, row
+from catalog.domain.vocabulary import STATUS_UNIT, Channel, Quantity
+from tests.support.noise_recordings import bad_data, onsets, quiet, row
 from workers.methods.analysis import prepare
 
 EVERYTHING = ("v", "va", "i", "ia", "f")

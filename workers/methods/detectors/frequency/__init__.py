@@ -7,9 +7,9 @@ starts from calm, and levels off. The way back from one is not another. The mode
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.errors import UnsuitedError
-from catalog.findings import Detection, Model
-from catalog.recording import Recording
+from catalog.domain.errors import UnsuitedError
+from catalog.domain.findings import Detection, Model
+from catalog.domain.recording import Recording
 from workers.methods.detectors.frequency import movements
 from workers.methods.detectors.frequency.movements import CALM_S, SPANS_S
 from workers.methods.detectors.frequency.system import SystemFrequency, frequency_rows

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from catalog.recording import Recording
-from catalog.vocabulary import Channel, Quantity
-from workers.methods.derived import hertz_a_unit
-from workers.methods.noise import row_medians
-from workers.methods.spans import runs
+from catalog.domain.recording import Recording
+from catalog.domain.vocabulary import Channel, Quantity
+from workers.methods.signal.derived import hertz_a_unit
+from workers.methods.signal.noise import row_medians
+from workers.methods.signal.spans import runs
 
 POINTS_A_SECOND = 5
 #: The running median's length. It removes the spike that a jump of phase makes, and keeps corners.

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.errors import UnsuitedError
-from catalog.findings import Detection, Model
-from catalog.recording import Recording
+from catalog.domain.errors import UnsuitedError
+from catalog.domain.findings import Detection, Model
+from catalog.domain.recording import Recording
 from workers.methods.detectors.alarms import Alarm, alarms
 from workers.methods.detectors.gan import learning, storage
 from workers.methods.detectors.gan.windows import (

@@ -10,10 +10,10 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from catalog.errors import InputError, UnsuitedError
-from catalog.findings import Model
-from catalog.recording import Recording
-from catalog.vocabulary import Channel
+from catalog.domain.errors import InputError, UnsuitedError
+from catalog.domain.findings import Model
+from catalog.domain.recording import Recording
+from catalog.domain.vocabulary import Channel
 from workers.methods.detectors.alarms import calibrate
 from workers.methods.detectors.gan import contest, storage
 from workers.methods.detectors.gan.scoring import Judge, Scores, fit_scorer, fit_scores

@@ -8,7 +8,7 @@ import torch
 from numpy.typing import NDArray
 from torch import nn
 
-from catalog.findings import Model
+from catalog.domain.findings import Model
 from workers.methods.detectors.gan.contest import Equilibrium, Pair
 from workers.methods.detectors.gan.networks import Discriminator, Generator
 from workers.methods.detectors.gan.scoring import Judge, ScoreFit, Scorer

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from catalog.recording import Recording
-from catalog.vocabulary import Channel, Quantity
-from workers.methods.detectors.departures import rows_of
-from workers.methods.noise import noise
+from catalog.domain.recording import Recording
+from catalog.domain.vocabulary import Channel, Quantity
+from workers.methods.detectors.detrend import rows_of
+from workers.methods.signal.noise import noise
 
 #: The paper's window and step. They are in frames at any rate, since they set the networks' cost.
 WINDOW = 40

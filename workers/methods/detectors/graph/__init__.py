@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.errors import UnsuitedError
-from catalog.findings import Detection, Model
-from catalog.recording import Recording
-from catalog.vocabulary import Channel, Quantity
+from catalog.domain.errors import UnsuitedError
+from catalog.domain.findings import Detection, Model
+from catalog.domain.recording import Recording
+from catalog.domain.vocabulary import Channel, Quantity
 from workers.methods.detectors.alarms import Excess, alarms, calibrate, excess, highest
-from workers.methods.detectors.departures import partition, rows_of, strongest, z_scores
+from workers.methods.detectors.detrend import partition, rows_of, strongest, z_scores
 from workers.methods.detectors.graph.autoregression import autoregress, lagged, split
 from workers.methods.detectors.graph.spectrum import Spectrum, indicator, spectrum
 from workers.methods.detectors.interface import Range, Training

@@ -11,11 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.errors import InputError, UnsuitedError
-from catalog.findings import Detection, Model
-from catalog.recording import Recording
+from catalog.domain.errors import InputError, UnsuitedError
+from catalog.domain.findings import Detection, Model
+from catalog.domain.recording import Recording
 from workers.methods.detectors.alarms import calibrate
-from workers.methods.detectors.departures import STEADY, rows_of
+from workers.methods.detectors.detrend import STEADY, rows_of
 from workers.methods.detectors.interface import Range, Training
 from workers.methods.detectors.matrix_profile import excerpts
 from workers.methods.detectors.matrix_profile.profile import extend, unmatched

@@ -11,11 +11,11 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.findings import Signature
-from catalog.recording import Recording
-from catalog.vocabulary import Channel
+from catalog.domain.findings import Signature
+from catalog.domain.recording import Recording
+from catalog.domain.vocabulary import Channel
 from workers.methods.detectors.alarms import Excess, alarms, excess
-from workers.methods.detectors.departures import STEADY, departures, from_level, partition, rows_of
+from workers.methods.detectors.detrend import STEADY, departures, from_level, partition, rows_of
 
 #: Amplitude is the root mean square over this long, which favours what lasts over one wild frame.
 _AMPLITUDE_S = 0.1

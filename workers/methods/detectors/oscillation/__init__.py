@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.errors import UnsuitedError
-from catalog.findings import Detection, Model
-from catalog.recording import Recording
-from catalog.vocabulary import ANGLES, Quantity
+from catalog.domain.errors import UnsuitedError
+from catalog.domain.findings import Detection, Model
+from catalog.domain.recording import Recording
+from catalog.domain.vocabulary import ANGLES, Quantity
 from workers.methods.detectors.interface import Range, Training
 from workers.methods.detectors.oscillation import ambient, search, spectra
 from workers.methods.detectors.oscillation.spectra import BINS, WINDOW, Changes

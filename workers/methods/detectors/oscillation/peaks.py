@@ -9,7 +9,7 @@ from workers.methods.detectors.oscillation.spectra import (
     LAST_WHOLE_BIN,
     neighbours,
 )
-from workers.methods.noise import row_medians
+from workers.methods.signal.noise import row_medians
 
 #: One window and bin of one channel. `score` is its amplitude over the ambient's.
 PEAK = np.dtype([("row", int), ("scale", int), ("window", int), ("bin", int), ("score", float)])

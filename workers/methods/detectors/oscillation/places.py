@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.findings import Place
-from catalog.vocabulary import Channel, Quantity
+from catalog.domain.findings import Place
+from catalog.domain.vocabulary import Channel, Quantity
 
 #: Places with less than this share of the largest score are left out.
 LEAST_SCORE = 0.05

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.findings import Detection
-from catalog.recording import Recording
-from workers.methods import modes
+from catalog.domain.findings import Detection
+from catalog.domain.recording import Recording
 from workers.methods.detectors.oscillation import ambient, peaks, places, spectra, tracks
 from workers.methods.detectors.oscillation.spectra import HOP, WINDOW, Changes
-from workers.methods.noise import row_medians
+from workers.methods.signal import modes
+from workers.methods.signal.noise import row_medians
 
 #: Channels are taken this many samples at a time, which keeps their spectra to about 30 MB.
 SAMPLES_A_BATCH = 1_000_000

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from workers.methods.modes import hann
+from workers.methods.signal.modes import hann
 
 WINDOW = 64
 HOP = 16

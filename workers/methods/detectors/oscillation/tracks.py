@@ -6,11 +6,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from catalog.findings import Oscillation
-from workers.methods import modes
+from catalog.domain.findings import Oscillation
 from workers.methods.detectors.oscillation import peaks
 from workers.methods.detectors.oscillation.spectra import BINS, FIRST_BIN, HOP, WINDOW, Changes
-from workers.methods.spans import runs
+from workers.methods.signal import modes
+from workers.methods.signal.spans import runs
 
 #: An oscillation goes on while its power is this many times the ambient's and its flanks'.
 HOLD, HOLD_PROMINENCE = 8.0, 3.0

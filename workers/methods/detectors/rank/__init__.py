@@ -14,16 +14,16 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from catalog.errors import UnsuitedError
-from catalog.findings import Detection, Model
-from catalog.recording import Recording
-from catalog.vocabulary import Quantity
-from workers.methods.detectors.departures import STEADY
+from catalog.domain.errors import UnsuitedError
+from catalog.domain.findings import Detection, Model
+from catalog.domain.recording import Recording
+from catalog.domain.vocabulary import Quantity
+from workers.methods.detectors.detrend import STEADY
 from workers.methods.detectors.interface import Range, Training
 from workers.methods.detectors.rank.singular import singular_ratios
 from workers.methods.detectors.settings import chosen
-from workers.methods.noise import levels
-from workers.methods.spans import runs
+from workers.methods.signal.noise import levels
+from workers.methods.signal.spans import runs
 
 #: A stored model has a spread for each of these, in this order.
 SIGNALS = STEADY

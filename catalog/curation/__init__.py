@@ -1,0 +1,1 @@
+"""What is said about events: clusters, labels, logs and dictionaries."""

@@ -1,0 +1,89 @@
+"""Queries about the events that a dictionary learns from, and about its answers."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+
+from sqlalchemy import delete, func, insert, select, update
+from sqlalchemy.orm import Session
+
+from catalog.db.models.dictionary import DoubtfulLabel, IdentificationRow
+from catalog.db.models.events import TRUSTED_ORIGINS, Event, SignatureRow
+from catalog.db.models.measurements import Source
+from catalog.domain.atoms import Answer, Doubt
+
+
+@dataclass(frozen=True)
+class Lessons:
+    """Labels by event id, in onset order. The digest changes with any label or waveform."""
+
+    labels: Mapping[int, str]
+    digest: bytes
+
+
+def lessons(db: Session, source: Source, most_a_label: int) -> Lessons:
+    """The latest events of each label that a person or a log gave."""
+    age = func.row_number().over(partition_by=Event.label, order_by=Event.onset_frame.desc())
+    labelled = (
+        select(
+            Event.event_id, Event.label, Event.onset_frame, SignatureRow.digest, age.label("age")
+        )
+        .join(SignatureRow)
+        .where(Event.source_id == source.source_id, Event.label_origin.in_(TRUSTED_ORIGINS))
+        .subquery()
+    )
+    query = select(labelled).where(labelled.c.age <= most_a_label).order_by(labelled.c.onset_frame)
+    rows = db.execute(query).all()
+    described = repr([(row.event_id, row.label, bytes(row.digest)) for row in rows])
+    return Lessons(
+        {row.event_id: row.label for row in rows}, hashlib.sha256(described.encode()).digest()
+    )
+
+
+def event_ids(db: Session, source: Source) -> list[int]:
+    """All of a source's events, in onset order."""
+    own = select(Event.event_id).where(Event.source_id == source.source_id)
+    return list(db.scalars(own.order_by(Event.onset_frame)))
+
+
+def unknown_count(db: Session, source: Source) -> int:
+    own = select(func.count()).where(Event.source_id == source.source_id)
+    return db.scalar(own.where(Event.identified_as.is_(None))) or 0
+
+
+def record(db: Session, answers: Mapping[int, Answer | None], atom_ids: Sequence[int]) -> None:
+    """Replace the answers of these events. None is for an event with no data to compare."""
+    if not answers:
+        return
+    columns = [
+        {
+            "event_id": event_id,
+            "identified_as": answer and answer.label,
+            "subspace_angle": answer and answer.angle,
+            "identification_margin": answer and answer.margin,
+        }
+        for event_id, answer in answers.items()
+    ]
+    db.execute(update(Event), columns)
+    db.execute(delete(IdentificationRow).where(IdentificationRow.event_id.in_(answers)))
+    explained = [
+        {
+            "event_id": event_id,
+            "atom_id": atom_ids[answer.atom],
+            "runner_up": answer.runner_up,
+            "strangeness": answer.strangeness,
+        }
+        for event_id, answer in answers.items()
+        if answer
+    ]
+    if explained:
+        db.execute(insert(IdentificationRow), explained)
+
+
+def record_doubts(db: Session, source: Source, doubts: Sequence[Doubt]) -> None:
+    """Replace a source's doubtful labels. Those of events deleted meanwhile are dropped."""
+    own = select(Event.event_id).where(Event.source_id == source.source_id)
+    db.execute(delete(DoubtfulLabel).where(DoubtfulLabel.event_id.in_(own)))
+    alive = set(db.scalars(own.where(Event.event_id.in_([doubt.event_id for doubt in doubts]))))
+    db.add_all(DoubtfulLabel(**asdict(doubt)) for doubt in doubts if doubt.event_id in alive)
+    db.flush()

@@ -1,0 +1,1 @@
+"""Connections, the schema and its models, locks, partitions, TimescaleDB and backups."""

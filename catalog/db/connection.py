@@ -1,0 +1,151 @@
+"""Plain connections to PostgreSQL, and its failures in words. Light: no SQLAlchemy."""
+
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import psycopg2
+from psycopg2 import errors
+from psycopg2.extensions import connection as Connection  # noqa: N812
+from psycopg2.extensions import make_dsn, parse_dsn
+
+from catalog.domain.errors import ServiceError
+
+#: The advisory locks on a whole catalog. The first key is "PMU", which no source's lock has.
+MIGRATION_LOCK, PARTITION_LOCK, NEW_DATA_LOCK = ((0x504D55, number) for number in range(3))
+
+_SCHEME = re.compile(r"^postgres(ql)?(\+\w+)?://")
+_STARTING = re.compile("starting up|in recovery mode|not yet accepting")
+_STARTING_PATIENCE_S = 10.0
+_DEFAULTS = {
+    "application_name": "pmucat",
+    "client_encoding": "UTF8",
+    "connect_timeout": "10",
+    "keepalives_idle": "30",
+    "keepalives_interval": "10",
+    "keepalives_count": "3",
+}
+# With keepalives, the server frees the locks of a machine that lost power within a minute.
+# The last setting lets samples be replaced in compressed chunks; it is inert without TimescaleDB.
+_SESSION_SETTINGS = """
+    SET timezone = 'UTC'; SET extra_float_digits = 3; SET intervalstyle = 'postgres';
+    SET idle_session_timeout = 0;
+    SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3;
+    SET timescaledb.max_tuples_decompressed_per_dml_transaction = 0
+"""
+
+
+class DatabaseAwayError(ServiceError):
+    """The database cannot be reached, or dropped the connection. Trying again may help."""
+
+
+def plain_url(url: str) -> str:
+    """The URL as libpq takes it, without the name of a driver."""
+    return _SCHEME.sub("postgresql://", url.strip())
+
+
+def settings(url: str) -> dict[str, str]:
+    """The URL's parts, by libpq's names. The error quotes none: any may hold the password."""
+    try:
+        parts: dict[str, str] = parse_dsn(plain_url(url))
+    except (psycopg2.Error, ValueError):
+        parts = {}
+    host = parts.get("host", "")
+    spilled = "@" in parts.get("dbname", "") or ("@" in host and not host.startswith("/"))
+    if not parts or spilled or not re.fullmatch(r"[\d,]*", parts.get("port", "")):
+        raise ServiceError(
+            "The database URL cannot be read. Set PMUCAT_DATABASE_URL to "
+            "postgresql://USER:PASSWORD@HOST:PORT/DATABASE, and percent-encode any @ / ? or % "
+            "in the password."
+        )
+    return parts
+
+
+def describe(url: str) -> str:
+    """Where the database is, without the password."""
+    parts = settings(url)
+    port = f":{parts['port']}" if "port" in parts else ""
+    return f"{parts.get('dbname', 'the default database')} at {parts.get('host', 'local')}{port}"
+
+
+def connect(url: str) -> Connection:
+    """A connection that shows times in UTC."""
+    parts = _DEFAULTS | settings(url)
+    try:
+        opened = _connect_patiently(make_dsn(None, **parts))
+        with opened, opened.cursor() as cursor:
+            cursor.execute(_SESSION_SETTINGS)
+    except psycopg2.Error as error:
+        raise DatabaseAwayError(
+            f"Cannot connect to the database {describe(url)}: {first_line(error)}. "
+            "Check that the server runs, and the address, user and password in "
+            "PMUCAT_DATABASE_URL."
+        ) from None
+    return opened
+
+
+def _connect_patiently(dsn: str) -> Connection:
+    """Wait a little for a server that says it is starting."""
+    deadline = time.monotonic() + _STARTING_PATIENCE_S
+    while True:
+        try:
+            return psycopg2.connect(dsn)
+        except psycopg2.OperationalError as error:
+            if not _STARTING.search(str(error)) or time.monotonic() > deadline:
+                raise
+        time.sleep(0.1)
+
+
+def first_line(error: BaseException) -> str:
+    """The driver's own words, without the statement and values that SQLAlchemy adds."""
+    lines = str(_driver_error(error)).strip().splitlines() or [type(error).__name__]
+    return re.sub(r"^connection to server .*? failed: (FATAL: +)?", "", lines[0]).rstrip(".")
+
+
+def _driver_error(error: BaseException) -> BaseException:
+    return getattr(error, "orig", None) or error
+
+
+def _is_lost_connection(error: BaseException) -> bool:
+    if not isinstance(error, psycopg2.Error):
+        return False
+    if error.pgcode:  # 08 is a connection exception; 57P is a shutdown or a crash
+        return error.pgcode.startswith(("08", "57P"))
+    return type(error) in (
+        psycopg2.OperationalError,
+        psycopg2.InterfaceError,
+        psycopg2.DatabaseError,
+    )
+
+
+def is_transient(error: BaseException) -> bool:
+    """Whether the same work may succeed when tried again."""
+    cause = _driver_error(error)
+    passing = DatabaseAwayError, errors.DeadlockDetected, errors.SerializationFailure
+    return _is_lost_connection(cause) or isinstance(cause, (*passing, errors.LockNotAvailable))
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turn the server's troubles into one message. A fault in a query passes through."""
+    try:
+        yield
+    except Exception as error:
+        cause = _driver_error(error)
+        if _is_lost_connection(cause):
+            raise DatabaseAwayError(
+                f"The connection to the database was lost: {first_line(cause)}. Nothing is "
+                "half-written. Run the command again once the server is back."
+            ) from None
+        if isinstance(cause, errors.InsufficientPrivilege | errors.ReadOnlySqlTransaction):
+            raise ServiceError(
+                f"The database refused: {first_line(cause)}. Connect to the primary server, "
+                "as the role that owns the catalog's database."
+            ) from None
+        if isinstance(cause, psycopg2.OperationalError):
+            raise ServiceError(
+                f"The database could not finish: {first_line(cause)}. Nothing is half-written. "
+                "See the server's log, then run the command again."
+            ) from None
+        raise

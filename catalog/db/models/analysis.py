@@ -1,0 +1,49 @@
+"""Detector models, and the blocks that they analyse."""
+
+from typing import Any
+
+from sqlalchemy import Index, UniqueConstraint, text
+from sqlalchemy.orm import Mapped, mapped_column
+
+from catalog.db.models.base import Base, Big, Key, Now, SourceId
+
+
+class DetectorModel(Base):
+    __tablename__ = "detector_models"
+    __table_args__ = (UniqueConstraint("source_id", "detector", "version"),)
+
+    model_id: Mapped[Key]
+    source_id: Mapped[SourceId]
+    detector: Mapped[str]
+    version: Mapped[int]
+    made_by: Mapped[str]
+    settings: Mapped[dict[str, Any]]
+    tuned: Mapped[dict[str, Any]]
+    arrays: Mapped[bytes | None] = mapped_column(deferred=True)
+    unsuited: Mapped[str | None]
+    trained_seconds: Mapped[float]
+    trained_channels: Mapped[int]
+    created_at: Mapped[Now]
+
+
+class Block(Base):
+    __tablename__ = "blocks"
+    __table_args__ = (
+        Index(
+            "blocks_waiting",
+            "source_id",
+            "start_frame",
+            postgresql_where=text("analysed_revision < revision OR partial"),
+        ),
+    )
+
+    source_id: Mapped[SourceId] = mapped_column(primary_key=True)
+    start_frame: Mapped[Big] = mapped_column(primary_key=True)
+    revision: Mapped[Big] = mapped_column(server_default="1")
+    analysed_revision: Mapped[Big] = mapped_column(server_default="0")
+    detectors: Mapped[list[str]] = mapped_column(server_default="{}")
+    partial: Mapped[bool] = mapped_column(server_default="false")
+    continues_until: Mapped[Big | None]
+    attempts: Mapped[int] = mapped_column(server_default="0")
+    error: Mapped[str | None]
+    changed_at: Mapped[Now]

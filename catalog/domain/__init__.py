@@ -1,0 +1,1 @@
+"""The recording, findings, vocabulary and errors: types that need no database."""

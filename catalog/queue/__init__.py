@@ -1,0 +1,1 @@
+"""Job runs, schedules, and the registry of workers."""

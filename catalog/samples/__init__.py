@@ -1,0 +1,1 @@
+"""Sources and their raw samples: ingest, coverage, quality and retention."""

@@ -1,0 +1,10 @@
+"""Clustering."""
+
+from migrations.sql import run_beside
+
+revision = "0010"
+down_revision = "0009"
+
+
+def upgrade() -> None:
+    run_beside(__file__)

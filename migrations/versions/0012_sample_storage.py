@@ -1,0 +1,10 @@
+"""Sample storage."""
+
+from migrations.sql import run_beside
+
+revision = "0012"
+down_revision = "0011"
+
+
+def upgrade() -> None:
+    run_beside(__file__)

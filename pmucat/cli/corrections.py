@@ -1,0 +1,5 @@
+"""Commands that correct the catalog."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,94 @@
+"""The flags that say how to read a recording, for every command that reads one."""
+
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from catalog.domain.errors import InputError
+from catalog.domain.vocabulary import Quantity
+from pmucat.cli.options import DayFirst, Encoding, Pmu, Start, Timezone
+
+if TYPE_CHECKING:
+    from catalog.readers.reading import ReadOptions
+
+
+def frame_rate(text: str) -> Fraction:
+    # The pattern keeps out exponents, which Fraction would expand to any size.
+    if re.fullmatch(r"\d{1,9}(\.\d{0,20}|/[1-9]\d{0,8})?", text) and Fraction(text) > 0:
+        return Fraction(text)
+    raise InputError(f"--rate {text} is not a frame rate. Give frames a second, such as 30.")
+
+
+def decimal_mark(text: str) -> str:
+    if text not in (".", ","):
+        raise InputError(f"--decimal {text} is not a decimal mark. Give . or ,")
+    return text
+
+
+Rate = Annotated[
+    Fraction | None,
+    typer.Option(
+        parser=frame_rate, metavar="FPS", help="Frames a second, for a file without times."
+    ),
+]
+ColumnQuantity = Annotated[
+    Quantity | None,
+    typer.Option(
+        metavar="Q", help="What the columns hold whose names do not tell, such as frequency."
+    ),
+]
+MapFile = Annotated[
+    Path | None, typer.Option("--map", metavar="FILE", help="Says what each column holds.")
+]
+Decimal = Annotated[
+    str | None, typer.Option(parser=decimal_mark, metavar="MARK", help="The decimal mark: . or ,")
+]
+Nominal = Annotated[
+    float | None,
+    typer.Option(
+        "--nominal", metavar="HZ", min=1, max=1000, help="50 or 60, for frequency as a deviation."
+    ),
+]
+
+
+@dataclass(frozen=True)
+class ReadFlags:
+    """Each field is a flag, and the field of `ReadOptions` with its name."""
+
+    pmu: Pmu = None
+    start: Start = None
+    rate: Rate = None
+    timezone: Timezone = None
+    quantity: ColumnQuantity = None
+    map_file: MapFile = None
+    day_first: DayFirst = None
+    decimal: Decimal = None
+    encoding: Encoding = None
+    nominal_hz: Nominal = None
+
+    def options(self, default_pmu: str) -> "ReadOptions":
+        from catalog.readers.reading import ReadOptions
+
+        return ReadOptions(**vars(replace(self, pmu=self.pmu or default_pmu)))
+
+
+def with_read_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each flag in place of the command's parameter `flags`, which then gets them."""
+    shared = inspect.signature(ReadFlags).parameters
+    parameters = {**inspect.signature(command).parameters, **shared}
+    del parameters["flags"]
+
+    def run(**given: Any) -> None:
+        flags = ReadFlags(**{name: given.pop(name) for name in shared})
+        command(flags=flags, **given)
+
+    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    run.__annotations__ = {name: each.annotation for name, each in parameters.items()}
+    vars(run)["__signature__"] = inspect.Signature(list(parameters.values()))
+    return run

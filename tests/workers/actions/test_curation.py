@@ -1,0 +1,195 @@
+"""Labels from people and logs, and how they spread."""
+
+from dataclasses import replace
+
+import pytest
+
+from catalog.domain.errors import InputError, NotFoundError
+from catalog.samples import sources
+from tests.support.source_factory import Curated, example
+from workers.actions import curation
+from workers.jobs.interface import Run
+from workers.jobs.refine import refine
+from workers.steps import label
+
+UNLABELLED = {(None, None)}
+
+
+@pytest.fixture
+def feeder(db):
+    return Curated(db)
+
+
+def history(feeder, event_id):
+    query = "SELECT label, origin FROM report.labels WHERE event_id = :id ORDER BY created_at"
+    return feeder.sql(query, id=event_id)
+
+
+def test_naming_a_cluster_names_its_past_and_future_events_and_no_others(db, feeder):
+    past, others = feeder.add("motor_start", 3), feeder.add("capacitor_on", 2)
+    assert curation.label_cluster(db, feeder.cluster_of(*past), "pump") == 3
+    future, new_kind = feeder.add("motor_start", 2), feeder.add("voltage_flicker")
+    assert feeder.labels(past + future) == {("pump", "cluster")}
+    assert feeder.labels(others + new_kind) == UNLABELLED
+
+
+def test_one_labelled_event_names_its_cluster_until_the_label_is_removed(db, feeder):
+    first, *rest = feeder.add("motor_start", 3)
+    assert curation.label_event(db, first, "  pump   start ") == 2
+    assert feeder.labels([first]) == {("pump start", "manual")}
+    assert feeder.labels(rest) == {("pump start", "cluster")}
+    curation.unlabel_event(db, first)
+    assert feeder.labels([first, *rest]) == UNLABELLED
+    assert history(feeder, rest[0]) == [("pump start", "cluster"), (None, "cluster")]
+
+
+def test_a_persons_label_stands_against_the_cluster_and_the_conflict_is_listed(db, feeder):
+    odd, *rest = feeder.add("motor_start", 3)
+    curation.label_event(db, odd, "compressor")
+    curation.label_cluster(db, feeder.cluster_of(odd), "pump")
+    feeder.catalogue([odd, *rest])
+    assert feeder.labels([odd]) == {("compressor", "manual")}
+    assert feeder.labels(rest) == {("pump", "cluster")}
+    conflicts = feeder.sql("SELECT event_id, label, other_label FROM report.label_conflicts")
+    assert conflicts == [(odd, "compressor", "pump")]
+    curation.unlabel_cluster(db, feeder.cluster_of(odd))
+    assert feeder.labels(rest) == {("compressor", "cluster")}
+    assert feeder.sql("SELECT label FROM report.cluster_labels ORDER BY created_at") == [
+        ("pump",),
+        (None,),
+    ]
+
+
+def test_a_mixed_cluster_has_no_name_and_only_a_clear_neighbour_passes_one_on(db, feeder):
+    one, other = example("motor_start", 1), example("motor_start", 2)
+    ids = [feeder.store(signature) for signature in (one, other, one, other)]
+    feeder.catalogue(ids)
+    curation.label_event(db, ids[0], "pump")
+    curation.label_event(db, ids[1], "fan")
+    assert feeder.sql("SELECT size, label FROM report.clusters") == [(4, None)]
+    assert feeder.labels([ids[2]]) == {("pump", "neighbour")}
+    assert feeder.labels([ids[3]]) == {("fan", "neighbour")}
+    twin = feeder.store(one)
+    feeder.catalogue([twin])
+    curation.label_event(db, twin, "fan")
+    assert feeder.labels([ids[2]]) == UNLABELLED
+
+
+def test_the_dictionary_names_what_no_cluster_does(db, feeder):
+    ids = feeder.add("motor_start", 2)
+    feeder.sql("UPDATE events SET identified_as = 'motor'")
+    label.settle(db, feeder.source, ids)
+    assert feeder.labels(ids) == {("motor", "dictionary")}
+    curation.label_cluster(db, feeder.cluster_of(*ids), "pump")
+    assert feeder.labels(ids) == {("pump", "cluster")}
+
+
+def test_a_dictionary_that_knows_a_logs_label_overrules_it_until_a_person_speaks(db, feeder):
+    logged, disputed, agreed = ids = feeder.add("motor_start", 3)
+    curation.import_log(db, feeder.source, [feeder.logged(0, "pump")])
+    feeder.sql("UPDATE events SET identified_as = 'fan' WHERE event_id = :id", id=disputed)
+    label.settle(db, feeder.source, ids)
+    assert feeder.labels([disputed]) == {("pump", "cluster")}
+    refine(Run(1, db, feeder.source, {}, lambda doing, share: None, lambda count: None))
+    feeder.sql("UPDATE events SET identified_as = 'fan' WHERE event_id = :id", id=disputed)
+    label.settle(db, feeder.source, ids)
+    assert feeder.labels([disputed]) == {("fan", "dictionary")}
+    assert feeder.labels([agreed]) == {("pump", "cluster")}
+    curation.label_event(db, logged, "pump")
+    assert feeder.labels([disputed]) == {("pump", "cluster")}
+
+
+def test_a_log_row_without_a_label_names_nothing_and_a_long_remark_is_cut(db, feeder):
+    ids = feeder.add("motor_start") + feeder.add("capacitor_on")
+    log = [feeder.logged(0, ""), feeder.logged(1, "x\x00" + "y" * 300)]
+    assert curation.import_log(db, feeder.source, log).matched == 2
+    assert feeder.labels(ids) == {(None, None), ("x " + "y" * 198, "log")}
+
+
+def test_a_log_labels_events_now_and_later_and_importing_it_again_changes_nothing(db, feeder):
+    [motor] = feeder.add("motor_start")
+    log = [feeder.logged(0, "pump", late_s=2), feeder.logged(1, "bank"), feeder.logged(9, "gone")]
+    imported = curation.import_log(db, feeder.source, log, "log.csv")
+    assert (imported.new, imported.matched) == (3, 1)
+    assert [row.label for row in imported.unmatched] == ["bank", "gone"]
+    first, second = feeder.add("capacitor_on", 2)
+    assert feeder.labels([motor, first]) == {("pump", "log"), ("bank", "log")}
+    assert feeder.labels([second]) == {("bank", "cluster")}
+    before = feeder.sql("SELECT * FROM report.labels"), feeder.sql("TABLE report.log_rows")
+    again = curation.import_log(db, feeder.source, log, "log.csv")
+    assert (again.new, again.matched) == (0, 2)
+    assert feeder.sql("SELECT * FROM report.labels") == before[0]
+    assert sorted(feeder.sql("TABLE report.log_rows")) == sorted(before[1])
+
+
+def test_a_wider_tolerance_matches_a_row_that_was_left(db, feeder):
+    [event] = feeder.add("motor_start")
+    log = [feeder.logged(0, "pump", late_s=12)]
+    assert curation.import_log(db, feeder.source, log).matched == 0
+    assert curation.import_log(db, feeder.source, log, tolerance_s=15).new == 0
+    assert feeder.labels([event]) == {("pump", "log")}
+
+
+def test_equal_rows_of_one_minute_take_an_event_each(db, feeder):
+    ids = feeder.add("motor_start", 2)
+    row = replace(feeder.logged(0, "pump"), resolution_s=60.0)
+    assert curation.import_log(db, feeder.source, [row, row]).matched == 2
+    assert feeder.labels(ids) == {("pump", "log")}
+
+
+def test_a_row_moves_to_a_better_event_that_arrives_later(db, feeder):
+    curation.import_log(db, feeder.source, [feeder.logged(1, "bank")], tolerance_s=40)
+    early = feeder.add("motor_start", 1)
+    right = feeder.add("capacitor_on", 1)
+    assert feeder.labels(right) == {("bank", "log")}
+    assert feeder.labels(early) == UNLABELLED
+
+
+def test_a_person_overrules_a_log_and_a_removed_log_label_stays_removed(db, feeder):
+    [event] = feeder.add("motor_start")
+    log = [feeder.logged(0, "pump")]
+    curation.import_log(db, feeder.source, log)
+    curation.label_event(db, event, "fan")
+    assert feeder.sql("SELECT contradicted_by FROM report.label_conflicts") == [("log",)]
+    curation.unlabel_event(db, event)
+    assert feeder.labels([event]) == {("pump", "log")}
+    curation.unlabel_event(db, event)
+    curation.import_log(db, feeder.source, log)
+    assert feeder.labels([event]) == UNLABELLED
+
+
+def test_the_review_queue_puts_first_the_event_that_settles_most(db, feeder):
+    few, many = feeder.add("capacitor_on", 2), feeder.add("motor_start", 4)
+    queue = "SELECT event_id, settles FROM report.review_queue"
+    assert feeder.sql(queue) == [(many[0], 3), (few[0], 1)]
+    assert curation.label_event(db, many[0], "pump") == 3
+    assert feeder.sql(queue) == [(few[0], 1)]
+
+
+def test_mistakes_are_refused_with_their_cure(db, feeder):
+    first, second = feeder.add("motor_start", 2)
+    for bad in ("", "  ", "a\x00b", "x" * 201):
+        with pytest.raises(InputError, match="1 to 200"):
+            curation.label_event(db, first, bad)
+    for missing in (999, -1, 10**30):
+        with pytest.raises(NotFoundError, match="pmucat events"):
+            curation.label_event(db, missing, "pump")
+        with pytest.raises(NotFoundError, match="pmucat clusters"):
+            curation.label_cluster(db, missing, "pump")
+    curation.label_event(db, first, "pump")
+    with pytest.raises(InputError, match="from its cluster"):
+        curation.unlabel_event(db, second)
+    with pytest.raises(InputError, match="Nobody has named"):
+        curation.unlabel_cluster(db, feeder.cluster_of(first))
+    with pytest.raises(InputError, match="tolerance"):
+        curation.import_log(db, feeder.source, [], tolerance_s=float("nan"))
+
+
+def test_removing_a_source_removes_its_clusters_and_labels(db, feeder):
+    ids = feeder.add("motor_start", 2)
+    curation.import_log(db, feeder.source, [feeder.logged(0, "pump")])
+    curation.label_cluster(db, feeder.cluster_of(*ids), "pump")
+    sources.remove(db, feeder.source)
+    db.commit()
+    for table in ("clusters", "labels", "cluster_labels", "log_rows", "assignments", "shapes"):
+        assert feeder.sql(f"SELECT count(*) FROM {table}") == [(0,)]

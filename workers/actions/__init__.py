@@ -1,0 +1,1 @@
+"""What a person asks for: labelling, splitting and searching."""

@@ -1,0 +1,1 @@
+"""Scoring events against a log, and tuning detectors on it."""

@@ -1,0 +1,1 @@
+"""What an event was, and how large."""

@@ -1,0 +1,1 @@
+"""Signal processing that detectors and measures share."""

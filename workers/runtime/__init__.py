@@ -1,0 +1,1 @@
+"""The Celery app, its workers and its scheduler."""

@@ -1,0 +1,1 @@
+"""What the jobs share: detecting, fitting, assigning, identifying and labelling."""

@@ -1,0 +1,150 @@
+"""Decides each event's label. Callers hold `Lock.EVENTS`, and nothing here commits.
+
+A person's label stands first and a log's second. Any other event takes its cluster's label, else
+the dictionary's answer, else its nearest labelled neighbour's. Where only logs have named the
+cluster, a dictionary that has learned that name may overrule it: it judges each event by itself.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from functools import cache
+
+from sqlalchemy.orm import Session
+
+from catalog.curation import clusters, labels, log_rows, shapes
+from catalog.curation.labels import Evidence, Label
+from catalog.db.models.events import TRUSTED_ORIGINS
+from catalog.db.models.labels import LogRow
+from catalog.db.models.measurements import Source
+from workers.methods.clustering import naming, shape
+
+#: The latest members of each cluster with each trusted label that serve as neighbours.
+EXAMPLES_A_CLUSTER = 50
+#: A new label is offered to this many of the latest events of each unnamed cluster. Re-clustering
+#: offers it to all.
+NEIGHBOURS_A_CLUSTER = 500
+_PAGE = 2000
+
+
+def settle(db: Session, source: Source, event_ids: Sequence[int]) -> None:
+    """Label events that are new, changed or newly identified; log rows may match them."""
+    rematched = match_rows(db, source, log_rows.around(db, source, event_ids))
+    relabel(db, source, [*{*event_ids, *rematched}], taught=bool(rematched))
+
+
+def relabel(db: Session, source: Source, event_ids: Sequence[int], *, taught: bool) -> int:
+    """Decide these events' labels and all that follows from them. Returns how many changed.
+
+    `taught` says that a person or a log has just given or taken back a label among them.
+    """
+    evidence = labels.evidence(db, event_ids)
+    changed = _follow_log(db, evidence)
+    voters = [event for event in evidence if taught or event.logged or _is_trusted(event)]
+    changed += rename(db, source, {event.cluster_id for event in voters if event.cluster_id})
+    changed += spread(db, source, event_ids)
+    return changed + (offer_to_unnamed(db, source) if taught else 0)
+
+
+def match_rows(db: Session, source: Source, rows: Sequence[LogRow]) -> set[int]:
+    """Match log rows afresh. Returns the events that gained or lost one."""
+    rows = sorted((r for r in rows if not r.dismissed), key=lambda r: (r.logged_at, r.line))
+    if not rows:
+        return set()
+    # SciPy's graphs take long to import, and most sources have no log.
+    from workers.methods.clustering import log_matching
+
+    events = {}
+    candidates = defaultdict(list)
+    for near in log_rows.nearby(db, source, rows):
+        candidates[near.log_row_id].append(near.event_id)
+        events[near.event_id] = log_matching.Candidate(
+            near.onset.timestamp(), near.cluster_id, near.name, near.place
+        )
+    wanted = []
+    for row in rows:
+        own = tuple(candidates[row.log_row_id])
+        row.candidates = len(own)
+        window = (row.latest - row.earliest).total_seconds()
+        time, location = row.logged_at.timestamp(), frozenset(row.location)
+        wanted.append(log_matching.Row(time, row.resolution_s, window, row.label, location, own))
+    matched = zip(rows, log_matching.match(wanted, events), strict=True)
+    changed = {row: event_id for row, event_id in matched if event_id != row.event_id}
+    affected = {row.event_id for row in changed} | set(changed.values())
+    log_rows.pair(db, changed)
+    return {event_id for event_id in affected if event_id is not None}
+
+
+def rename(db: Session, source: Source, cluster_ids: Collection[int]) -> int:
+    """Name clusters anew from their members' trusted labels, and pass on the names that change."""
+    if not cluster_ids:
+        return 0
+    votes = labels.votes(db, cluster_ids)
+    renamed = []
+    for cluster in clusters.current(db, source):
+        if cluster.cluster_id in cluster_ids:
+            name = cluster.given_label or naming.agreed(votes.get(cluster.cluster_id, {}))
+            if name != cluster.label:
+                cluster.label = name
+                renamed.append(cluster.cluster_id)
+    db.flush()
+    return spread(db, source, labels.open_members(db, renamed))
+
+
+def offer_to_unnamed(db: Session, source: Source, latest: int | None = NEIGHBOURS_A_CLUSTER) -> int:
+    """Let the members of clusters without a label look for a neighbour again."""
+    unnamed = [c.cluster_id for c in clusters.current(db, source) if c.label is None]
+    return spread(db, source, labels.open_members(db, unnamed, latest))
+
+
+def spread(db: Session, source: Source, event_ids: Sequence[int]) -> int:
+    """Decide the label of those of the events that no person and no log has labelled."""
+
+    @cache
+    def examples() -> naming.Examples:
+        found = labels.examples(db, source, EXAMPLES_A_CLUSTER)
+        packed = shape.unpack([example.shape for example in found])
+        return naming.Examples([e.label for e in found], packed, [e.reach for e in found])
+
+    changed = 0
+    for first in range(0, len(event_ids), _PAGE):
+        page = labels.evidence(db, event_ids[first : first + _PAGE])
+        page = [event for event in page if not _is_trusted(event)]
+        disputed = {e.cluster_id for e in page if e.cluster_id and _is_disputed(e)}
+        yielding = labels.yielding(db, disputed)
+        decided = {event.event_id: _offered(event, yielding) for event in page}
+        lonely = [e.event_id for e in page if e.cluster_id and not decided[e.event_id]]
+        if lonely and examples().labels:
+            members = shapes.members(db, lonely)
+            names = naming.by_neighbour(
+                shape.unpack([members[e].shape for e in lonely]), examples()
+            )
+            decided |= {e: Label(n, "neighbour") for e, n in zip(lonely, names, strict=True) if n}
+        stale = [event.event_id for event in page if decided[event.event_id] != event.label]
+        changed += labels.write(db, {event_id: decided[event_id] for event_id in stale})
+    return changed
+
+
+def _follow_log(db: Session, evidence: Sequence[Evidence]) -> int:
+    """Give events their log rows' labels, unless a person has spoken. Returns the changes."""
+    changes: dict[int, Label | None] = {}
+    for event in evidence:
+        origin = event.label and event.label.origin
+        if event.logged and origin != "manual":
+            changes[event.event_id] = Label(event.logged, "log")
+        elif origin == "log":
+            changes[event.event_id] = None
+    return labels.write(db, changes)
+
+
+def _is_disputed(event: Evidence) -> bool:
+    return len({event.cluster_label, event.identified_as} - {None}) == 2
+
+
+def _offered(event: Evidence, yielding: Collection[int]) -> Label | None:
+    if event.cluster_label and not (_is_disputed(event) and event.cluster_id in yielding):
+        return Label(event.cluster_label, "cluster")
+    return Label(event.identified_as, "dictionary") if event.identified_as else None
+
+
+def _is_trusted(event: Evidence) -> bool:
+    return event.label is not None and event.label.origin in TRUSTED_ORIGINS
