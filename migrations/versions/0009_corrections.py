@@ -1,4 +1,4 @@
-"""Corrections."""
+"""Added, dismissed and provisional events, notes, and views that follow `report.events`."""
 
 from migrations.sql import run_beside
 

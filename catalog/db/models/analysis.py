@@ -1,4 +1,4 @@
-"""Detector models, and the blocks that they analyse."""
+"""Detector models, the blocks that they analyse, and each source's choices for analysis."""
 
 from typing import Any
 
@@ -47,3 +47,13 @@ class Block(Base):
     attempts: Mapped[int] = mapped_column(server_default="0")
     error: Mapped[str | None]
     changed_at: Mapped[Now]
+    inherited: Mapped[bool] = mapped_column(server_default="false")
+
+
+class AnalysisSettings(Base):
+    __tablename__ = "analysis_settings"
+
+    source_id: Mapped[SourceId] = mapped_column(primary_key=True)
+    detectors: Mapped[list[str] | None]
+    complete_log: Mapped[bool] = mapped_column(server_default="false")
+    reported_skips: Mapped[dict[str, Any]] = mapped_column(server_default="{}")

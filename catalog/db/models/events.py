@@ -1,9 +1,9 @@
-"""Events, with their signatures and detections."""
+"""Events, with their signatures, detections and corrections."""
 
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ForeignKey, Index, UniqueConstraint, text
+from sqlalchemy import ForeignKey, Index, SmallInteger, UniqueConstraint, func, text
 from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -13,17 +13,26 @@ from catalog.db.models.base import Base, Big, EventId, Key, Now, Real, SourceId
 TRUSTED_ORIGINS = ("manual", "log")
 
 
+def _partial_index(name: str, column: str, condition: str) -> Index:
+    return Index(name, "source_id", column, postgresql_where=text(condition))
+
+
 class Event(Base):
     __tablename__ = "events"
     __table_args__ = (
-        UniqueConstraint("source_id", "onset_frame"),
-        Index("events_by_kind", "kind", "onset", "event_id"),
-        Index(
-            "events_to_catalogue",
+        UniqueConstraint(
             "source_id",
             "onset_frame",
-            postgresql_where=text("NOT catalogued"),
+            "vanished_at",
+            name="events_one_a_frame",
+            deferrable=True,
+            postgresql_nulls_not_distinct=True,
         ),
+        Index("events_by_kind", "kind", "onset", "event_id"),
+        _partial_index("events_to_catalogue", "onset_frame", "NOT catalogued"),
+        _partial_index("events_provisional", "onset_frame", "provisional"),
+        _partial_index("events_dismissed", "onset", "dismissed_at IS NOT NULL"),
+        _partial_index("events_vanished", "onset", "vanished_at IS NOT NULL"),
     )
 
     event_id: Mapped[Key]
@@ -52,6 +61,27 @@ class Event(Base):
     catalogued: Mapped[bool] = mapped_column(server_default="false")
     overhangs: Mapped[bool] = mapped_column(server_default="false")
     created_at: Mapped[Now]
+    added: Mapped[bool] = mapped_column(server_default="false")
+    dismissed_at: Mapped[datetime | None]
+    vanished_at: Mapped[datetime | None]
+    provisional: Mapped[bool] = mapped_column(server_default="false")
+    drafts: Mapped[int] = mapped_column(SmallInteger, server_default="0")
+
+
+#: The condition that leaves out the events that a person has called false.
+NOT_DISMISSED = Event.dismissed_at.is_(None)
+
+
+class Correction(Base):
+    __tablename__ = "corrections"
+    __table_args__ = (Index("corrections_by_event", "event_id"),)
+
+    correction_id: Mapped[Key]
+    event_id: Mapped[EventId]
+    action: Mapped[str]
+    note: Mapped[str | None]
+    author: Mapped[str]
+    created_at: Mapped[datetime] = mapped_column(server_default=func.clock_timestamp())
 
 
 class SignatureRow(Base):
