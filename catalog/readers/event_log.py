@@ -1,9 +1,9 @@
-"""Operators' logs and events files: a time and a label a row, and perhaps a location."""
+"""Operators' logs and events files: each row has a time or a file, a label, and perhaps a place."""
 
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +38,10 @@ _LOCATIONS = (
     r"locations?|pmus?(_?(name|id))?",
     r"(bus|buses|substation|station|site|terminal|place|where|ort|device)(_?(name|id))?",
 )
+_RECORDS = (
+    r"(record(ing)?|clip|file|datei|arquivo|archivo|fichier)s?(_?(name|path|id))?|(rel_?)?path",
+    r"(comtrade|cfg|csv|data|source|event|waveform)_?(file|record)(_?name)?|fname",
+)
 _SUMMARY = re.compile(r"(?i)(sub|grand )?totals?|sum(me)?|count|average|mean|end\b.*")
 _RESOLUTIONS_NS = (60 * NS_PER_SECOND, NS_PER_SECOND, 10**8, 10**7)
 
@@ -67,20 +71,55 @@ def _first_log(path: Path, tables: Iterable[Table], options: ReadOptions) -> lis
     found, names = [], []
     for table in tables:
         names += table.labels
-        if table.sample and table.sample[0] and (time := time_columns.find(table, {})):
+        has_rows = bool(table.sample and table.sample[0])
+        time = time_columns.find(table, {}) if has_rows else None
+        record = _named(table, None, _RECORDS) if has_rows else None
+        if record is not None and not (time and _places_events(table, time, options)):
+            return _clip_rows(table, record)
+        if time:
             found.append((table, time))
         elif not any(table.sample) and any(re.search("(?i)time", name) for name in table.labels):
             return []
     if not found:
         has = f"Its columns are {listed(names)}." if names else "It is empty."
-        raise InputError(f"{path} has no column of times. {has} A log needs time and label.")
+        raise InputError(
+            f"{path} has no column of times. {has} A log needs a label, and a time or a file."
+        )
     table, time = next((pair for pair in found if _named(*pair, _LABELS) is not None), found[0])
     return _events(table, time, options)
 
 
+def _places_events(table: Table, time: TimeColumns, options: ReadOptions) -> bool:
+    """Beside a column of files, times that are not absolute are those within each file."""
+    return time_columns.is_absolute(table, time) or options.start is not None
+
+
+def _clip_rows(table: Table, record: int) -> list[LoggedEvent]:
+    """Their times are filled in by `catalog.samples.clips.resolve`."""
+    location = _named(table, None, _LOCATIONS)
+    label = _label_column(table, None, (location, record))
+    rows = all_rows(table, [c for c in (record, label, location) if c is not None])
+    if rows is None:
+        return []
+    labels, places = _one_spelling(texts(table, rows, label)), texts(table, rows, location)
+    cells = zip(texts(table, rows, record), labels, places, rows[LINE], strict=True)
+    logged = []
+    for row, (file, name, place, line) in enumerate(cells):
+        if file in table.header[record] or _SUMMARY.fullmatch(file) or _SUMMARY.fullmatch(name):
+            continue
+        if file:
+            logged.append(LoggedEvent(0, name, _pmus(place), line=line, record=file))
+        elif kind_of(name) is not Content.EMPTY:
+            raise InputError(
+                f"{table.where(rows, row)}: {listed([name])} names no file. Give it one, or "
+                "remove the row."
+            )
+    return logged
+
+
 def _events(table: Table, time: TimeColumns, options: ReadOptions) -> list[LoggedEvent]:
     location = _named(table, time, _LOCATIONS)
-    label = _label_column(table, time, location)
+    label = _label_column(table, time, (location,))
     rows = all_rows(table, [c for c in (*time.used, label, location) if c is not None])
     if rows is None:
         return []
@@ -102,9 +141,10 @@ def _events(table: Table, time: TimeColumns, options: ReadOptions) -> list[Logge
     ]
 
 
-def _named(table: Table, time: TimeColumns, names: Iterable[str]) -> int | None:
+def _named(table: Table, time: TimeColumns | None, names: Iterable[str]) -> int | None:
     """The column with the first of these names, words coming before numbers."""
-    free = [column for column in table.columns if column not in (*time.used, *time.spare)]
+    taken = (*time.used, *time.spare) if time else ()
+    free = [column for column in table.columns if column not in taken]
     found = [c for name in names for c in free if re.fullmatch(name, _last_words(table, c, name))]
     return min(found, key=lambda c: table.contents[c] is not Content.TEXT, default=None)
 
@@ -115,10 +155,12 @@ def _last_words(table: Table, column: int, name: str) -> str:
     return next((words for words in cells if re.fullmatch(name, words)), "")
 
 
-def _label_column(table: Table, time: TimeColumns, location: int | None) -> int | None:
+def _label_column(
+    table: Table, time: TimeColumns | None, taken: Collection[int | None]
+) -> int | None:
     if (named := _named(table, time, _LABELS)) is not None:
         return named
-    worded = [c for c in table.columns if table.contents[c] is Content.TEXT and c != location]
+    worded = [c for c in table.columns if table.contents[c] is Content.TEXT and c not in taken]
     if len(worded) > 1 and any(heading_words(table, column) for column in worded):
         raise InputError(
             f"The labels of {table.name} could be in {listed([table.labels[c] for c in worded])}. "

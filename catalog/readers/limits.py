@@ -15,5 +15,5 @@ FREE_EXPANSION_BYTES = 64 * 2**20
 MOST_ARCHIVE_MEMBERS = 100_000
 #: An event log or a map file is held in memory.
 MOST_LOG_ROWS = 1_000_000
-#: Frames a second. Faster samples are a waveform's, and slower ones are SCADA's.
-SLOWEST_RATE, FASTEST_RATE = 1, 240
+#: Frames a second. Faster samples are a waveform's, and slower ones show no events.
+SLOWEST_RATE, FASTEST_RATE = 1 / 60, 240

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from catalog.readers import naming
 
-#: VA, I_B, U12, V+, IL1, 3I0; with the suffix of SEL's relays, as in VALPM and I1WPM.
+#: VA, I_B, U12, V+, IL1, 3I0. Relays add a letter for the terminal, as in VX1, IAW and V1LPM.
 _SHORT_NAME = re.compile(
-    r"(?<![A-Z0-9])3?[VUI][_ ]?(AB|BC|CA|L[123]|[ABCNGRYST0123+-])(?:[NG]|[A-Z]?PM)?(?![A-Z0-9])"
+    r"(?<![A-Z0-9])3?[VUI](?:[WXYZ](?=[123]))?[_ ]?(AB|BC|CA|L[123]|[ABCNGRYST0123+-])"
+    r"(?:[NG]|(?<=[ABC])[WXYZ]|[A-Z]?PM)?(?![A-Z0-9])"
 )
 _LETTERS = {
     **{phase: phase for phase in ("A", "B", "C", "N", "AB", "BC", "CA")},

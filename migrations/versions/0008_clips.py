@@ -1,4 +1,4 @@
-"""Clips."""
+"""Clips: short recordings that stand alone, and their places in time."""
 
 from migrations.sql import run_beside
 

@@ -12,6 +12,7 @@ from catalog.readers.comtrade_files.configuration import Configuration
 from catalog.readers.comtrade_files.levels import Frames, Level
 from catalog.readers.comtrade_files.samples import Samples
 from catalog.readers.reading import ReadOptions
+from catalog.readers.times.rate import round_rate
 
 #: A relay that samples in step with the grid is off its nominal rate by less than this share.
 _DRIFT = 1e-3
@@ -42,7 +43,7 @@ def frame_rate(path: Path, config: Configuration, first: Samples, options: ReadO
         return options.source_rate
     if not hz:
         raise InputError(f"{path} is too short to show its frame rate. Give it with --rate.")
-    whole = Fraction(round(hz)) if hz >= 1 else Fraction(1, round(1 / hz))
+    whole = round_rate(hz)
     return whole if abs(whole / hz - 1) <= doubt else Fraction(hz).limit_denominator(100_000)
 
 

@@ -13,6 +13,7 @@ from catalog.readers.naming.parts import Parts
 from catalog.readers.naming.terms import Subject, Term, term_of, words_of
 
 _KINDS = (Subject.VOLTAGE, Subject.CURRENT)
+_OPEN_PHASE = re.compile(r"(phase|ph)$|phase_?(volt|curr|[vui])")
 _LINE_PAIRS = {"12": "AB", "23": "BC", "31": "CA"}
 _PHASES = {
     **dict.fromkeys(("a", "r", "red", "l1"), "A"),
@@ -126,16 +127,18 @@ def _is_amperes(column: Parts, name: str) -> bool:
 
 
 def _word_phase(columns: list[Parts]) -> list[Parts]:
-    """`Va_phase` is an angle beside `Va` or `Va_mag`. Alone it is the voltage of phase A."""
+    """`Va_phase` and `Phase Va` are angles beside a magnitude. Alone they are phase voltages."""
     open_ones = [
         c
         for c in columns
         if c.term.subject in _KINDS
         and c.term.angle is None
-        and words_of(c.name).endswith(("phase", "ph"))
+        and _OPEN_PHASE.search(words_of(c.name))
     ]
     magnitudes = {
-        (c.term.subject, c.term.phase) for c in columns if not c.term.angle and c not in open_ones
+        (c.term.subject, c.term.phase)
+        for c in columns
+        if not c.term.angle and c not in open_ones and "line" not in words_of(c.name)
     }
     return [
         _with(c, c.term.subject, True, c.term.phase)

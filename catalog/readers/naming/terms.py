@@ -65,7 +65,7 @@ _NUMBER = "number|num|no|nr|index|idx|id|count|counter"
 _GRAMMAR = (
     (Subject.PHASOR, f"{_KIND}ph(?:(?P<magnitude>m)|(?P<angle>a))\\d*"),
     (Subject.PHASOR, f"(?:(?P<voltage>l)|(?P<current>c))(?P<line>[123]) {_WORD_PART}"),
-    (Subject.PHASOR, f"{_BEFORE}(?:rms )?{_KIND}{_PHASE_WITHIN}"),
+    (Subject.PHASOR, f"{_BEFORE}(?:rms )?(?:phase )?{_KIND}{_PHASE_WITHIN}"),
     (Subject.PHASOR, f"{_BEFORE}{_KIND}{_PHASE_WITHIN} {_PART}{_PHASE_AFTER}"),
     (Subject.PHASOR, f"{_BEFORE}{_WORD_PART}(?: of)? {_KIND}{_PHASE_AFTER}"),
     (Subject.PHASOR, f"{_BEFORE}(?!phase_?[a-z]$)(?:phasor )?{_WORD_PART}{_PLAIN_PHASE}"),

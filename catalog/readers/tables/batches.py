@@ -77,7 +77,7 @@ class Batches:
 
     def __iter__(self) -> Iterator[Batch]:
         rounding = self._cadence.rounding
-        strays = Strays(rounding.resolution_ns if rounding else 0)
+        strays = Strays(self._cadence.period_ns, rounding.resolution_ns if rounding else 0)
         for rows, progress in self._read():
             yield from self._pivoted(self._spread(strays.sound(rows)), progress)
         if judged := strays.judged():
@@ -133,7 +133,8 @@ class Batches:
                 self._timeless.add(len(filled), rows[LINE][int(filled[0])])
 
     def _check_clocks(self, rows: pl.DataFrame, stamps: Stamps) -> None:
-        if self._zone_is_given or not (change := daylight.change_of_clocks(stamps)):
+        period_ns = self._cadence.period_ns
+        if self._zone_is_given or not (change := daylight.change_of_clocks(stamps, period_ns)):
             return
         row, is_back = change
         raise InputError(

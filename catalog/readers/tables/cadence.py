@@ -43,6 +43,10 @@ class Cadence:
     #: Given when rows share their stamps.
     rounding: Rounding | None = None
 
+    @property
+    def period_ns(self) -> int:
+        return round(NS_PER_SECOND / self.rate)
+
 
 @dataclass(frozen=True, eq=False)
 class _Survey:
@@ -177,7 +181,8 @@ def _other_rate(name: str, shown: float, given: Fraction) -> InputError:
 def _within_limits(name: str, frames: Fraction) -> Fraction:
     if not 0.99 * SLOWEST_RATE <= frames <= 1.01 * FASTEST_RATE:
         raise NoRateError(
-            f"{name} has {float(frames):.6g} frames a second, and recordings of {SLOWEST_RATE} to "
-            f"{FASTEST_RATE} are taken. If its times are relative and not in seconds, give --rate."
+            f"{name} has {float(frames):.6g} frames a second, and recordings from a frame a "
+            f"minute to {FASTEST_RATE} a second are taken. If its times are relative and not in "
+            "seconds, give --rate."
         )
     return frames

@@ -1,7 +1,7 @@
 """Decides the channel that each column, or each tag of a long table, is stored as."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -89,10 +89,13 @@ def _give_quantity(guesses: Sequence[Guess], quantity: Quantity) -> None:
         )
         or (is_numbered and guess.meaning.quantity is not quantity)
     ]
+    names = Counter((guess.meaning.pmu, guess.meaning.name) for guess in untold)
     for guess in untold:
         meaning = Meaning(None, guess.label, kind="unknown") if is_numbered else guess.meaning
         is_plain = bool(re.fullmatch(r"(?i)values?|val|data|column \d+|", meaning.name))
         own = " ".join(filter(None, [meaning.pmu, "" if is_plain else meaning.name]))
+        if own and names[meaning.pmu, meaning.name] > 1:
+            own = guess.label  # numbered, since the heading repeats
         guess.meaning = replace(
             meaning,
             pmu=own or (None if len(untold) == 1 else guess.label),

@@ -39,6 +39,7 @@ class Clock:
     epoch: Epoch | None = None
     unit_ns: float | None = None
     origin_ns: int | None = None
+    unit_is_assumed: bool = False
     #: Times without a date: the first one, and the day or hour after which they start again.
     cycle: tuple[int, int] | None = None
     #: The counts of the fraction column in a second, and the count at the top of the second.
@@ -159,7 +160,7 @@ def _counting(
     label = clock.table.labels[clock.columns.main[0]]
     origin_ns = start_ns(clock.table.name, options, f"has relative times in {label!r}")
     unit_ns = UNITS_NS[unit] if unit in UNITS_NS else counts.relative_unit_ns(numbers, options.rate)
-    return replace(clock, unit_ns=unit_ns, origin_ns=origin_ns)
+    return replace(clock, unit_ns=unit_ns, origin_ns=origin_ns, unit_is_assumed=unit is None)
 
 
 def _with_date_order(clock: Clock) -> Clock:

@@ -26,6 +26,8 @@ from catalog.readers.tables.scanner import Scanner
 from catalog.readers.tables.table import Table, listed
 
 _LOG_ADVICE = "If it is an event log, it is for `pmucat label import` or `pmucat evaluate`."
+#: The times of fewer rows than this may keep to a slow rate by chance.
+_LONGEST_LIST = 30
 
 
 def read(table: Table, options: ReadOptions, mapped: ColumnMap) -> Reading:
@@ -37,9 +39,11 @@ def read(table: Table, options: ReadOptions, mapped: ColumnMap) -> Reading:
     try:
         found = cadence.find(scanner, options) if scanner.clock else _given_cadence(table, options)
     except NoRateError as error:
-        if layout.has_labels(table) or not has_signals:
+        if layout.has_labels(table) or not has_signals or _is_short_list(table):
             raise NotARecordingError(f"{error} {_LOG_ADVICE}") from error
         raise
+    if found.rate < 1 and scanner.clock:
+        _check_slow_table(scanner, found, options, has_signals)
     if scanner.clock is None:
         start_ns = clock.start_ns(table.name, options, "has no time column")
     if found.rounding:
@@ -70,7 +74,7 @@ def _scanner(table: Table, options: ReadOptions, mapped: ColumnMap) -> tuple[Sca
     time = time_columns.find(table, roles)
     found = layout.find(table, time, meanings, roles)
     is_all_text = all(table.contents[c] is Content.TEXT for c in found.values)
-    if not found.values or (is_all_text and layout.has_labels(table)):
+    if not found.values or (is_all_text and (time is None or layout.has_labels(table))):
         raise NotARecordingError(f"{table.name} has no column of measurements. {_LOG_ADVICE}")
     if skipped := [
         table.labels[c]
@@ -91,6 +95,28 @@ def _scanner(table: Table, options: ReadOptions, mapped: ColumnMap) -> tuple[Sca
         table, found, read_time, style, frozenset(statuses), frozenset(in_hexadecimal)
     )
     return scanner, has_signals or bool(options.quantity or entries)
+
+
+def _is_short_list(table: Table) -> bool:
+    """Whether it is a few rows with words in them, such as a list of events or of files."""
+    return Content.TEXT in table.contents and len(table.sample[0]) < _LONGEST_LIST
+
+
+def _check_slow_table(
+    scanner: Scanner, found: Cadence, options: ReadOptions, has_signals: bool
+) -> None:
+    """Rows that lie seconds apart may be a list of events, or have times in a finer unit."""
+    table, seconds = scanner.table, float(1 / found.rate)
+    if _is_short_list(table) or not has_signals:
+        raise NotARecordingError(
+            f"{table.name} has a row every {seconds:g} s, and does not look like a recording. If "
+            f"it is one, say what its columns hold with --quantity or --map. {_LOG_ADVICE}"
+        )
+    if scanner.clock and scanner.clock.unit_is_assumed and options.rate is None:
+        raise NoRateError(
+            f"The times in {table.name} rise by {seconds:g} a row, and do not say in what unit. "
+            f"Give the frames a second with --rate: {found.rate} if they are seconds."
+        )
 
 
 def _given_cadence(table: Table, options: ReadOptions) -> Cadence:

@@ -168,7 +168,7 @@ def _units_a_turn(angle: Guess, frequency: Guess | None, rate: float) -> float:
         return 0
     hz = float(np.median(frequency.live)) * frequency.meaning.scale
     off_hz = hz if frequency.meaning.deviation else hz - nominal.nearest(hz)
-    lag = min(len(angle.sample) // 3, round(rate))
+    lag = min(len(angle.sample) // 3, max(round(rate), 1))
     steps = angle.sample[lag:] - angle.sample[:-lag]
     if abs(off_hz) < _STILL_HZ or np.isfinite(steps).sum() < 10:
         return 0

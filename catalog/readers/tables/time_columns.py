@@ -81,6 +81,11 @@ def are_sample_times(table: Table, columns: Sequence[int]) -> bool:
     )
 
 
+def is_absolute(table: Table, time: TimeColumns) -> bool:
+    """Whether the times have a date and a time of day."""
+    return len(time.main) > 1 or _kind(table, time.main[0]) == "absolute"
+
+
 def heading_words(table: Table, column: int) -> str:
     return words_of(next(filter(None, table.header[column]), ""))
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catalog.domain.recording import NS_PER_SECOND, FrameGrid
-from catalog.readers.times.rate import USUAL_RATES
+from catalog.readers.times.rate import USUAL_RATES, round_rate
 from catalog.readers.times.rows import Rows
 from catalog.readers.times.text import StampError
 
@@ -53,7 +53,8 @@ def rate_of(samples: Sequence[NDArray[np.int64]], resolution_ns: int) -> Fractio
     if seconds >= 1 and rate % 1 == 0 and np.mean(rows == count) > 0.5 and len(rows) > 2:
         return Fraction(round(rate))
     usual = min(USUAL_RATES, key=lambda candidate: abs(candidate - rate))
-    return Fraction(usual if abs(usual - rate) <= max(1 / seconds, 0.03 * rate) else round(rate))
+    is_usual = abs(usual - rate) <= max(1 / seconds, 0.03 * rate)
+    return Fraction(usual) if is_usual else round_rate(rate)
 
 
 def rounding_of(first_ns: NDArray[np.int64], resolution_ns: int, rate: Fraction) -> Rounding:

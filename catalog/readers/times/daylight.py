@@ -128,12 +128,13 @@ def _by_night(
             yield (int(series[places[0]]), int(ns[places[0]] // DAY_NS)), places
 
 
-def change_of_clocks(stamps: Stamps) -> tuple[int, bool] | None:
+def change_of_clocks(stamps: Stamps, period_ns: int) -> tuple[int, bool] | None:
     """A row where times without a zone jump by just an hour, on the hour, and whether back."""
     steps = np.diff(stamps.ns)
-    jumps = np.flatnonzero(np.abs(np.abs(steps) - HOUR_NS) <= NS_PER_SECOND) + 1
+    slack_ns = max(NS_PER_SECOND, period_ns)
+    jumps = np.flatnonzero(np.abs(np.abs(steps) - HOUR_NS) <= slack_ns) + 1
     for row in jumps[stamps.local[jumps] & stamps.given[jumps] & stamps.given[jumps - 1]]:
         is_at_night = stamps.ns[row] % DAY_NS <= 4 * HOUR_NS
-        if is_at_night and stamps.ns[row] % HOUR_NS < NS_PER_SECOND:
+        if is_at_night and stamps.ns[row] % HOUR_NS < slack_ns:
             return int(row), bool(steps[row - 1] < 0)
     return None

@@ -26,6 +26,11 @@ _ENOUGH_PAIRS = 6
 _STRETCHES, _STRETCH_ROWS = 8, 256
 
 
+def round_rate(rate: float) -> Fraction:
+    """The nearest whole number of frames a second, or of seconds a frame."""
+    return Fraction(round(rate)) if rate >= 1 else Fraction(1, round(1 / rate))
+
+
 @dataclass(frozen=True)
 class Estimate:
     """Frames a second, to within the share `error`."""
@@ -43,9 +48,9 @@ class Estimate:
         if likeliest and self.allows(float(likeliest), frames):
             return likeliest
         usual = min(USUAL_RATES, key=lambda rate: abs(math.log(rate / self.rate)))
-        for rate in (usual, max(round(self.rate), 1)):
-            if self.allows(rate, frames):
-                return Fraction(rate)
+        for rate in (Fraction(usual), round_rate(self.rate)):
+            if self.allows(float(rate), frames):
+                return rate
         # A rate of its own is kept so finely that the file's last frame is still in its place.
         tolerance = min(self.error, DRIFT_FRAMES / 10 / frames, OFF_ROUND / 10)
         near = (Fraction(round(self.rate * 10**digits), 10**digits) for digits in range(1, 10))

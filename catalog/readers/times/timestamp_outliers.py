@@ -7,8 +7,8 @@ from catalog.domain.recording import NS_PER_SECOND
 from catalog.readers.times.rows import Rows
 from catalog.readers.times.text import HOUR_NS
 
-#: Stamps further apart than this are in separate stretches: ten frames at the lowest rate.
-APART_NS = 10 * NS_PER_SECOND
+#: Stamps are in separate stretches when further apart than both this time and this many frames.
+APART_NS, APART_FRAMES = 10 * NS_PER_SECOND, 10
 #: A stretch is suspect with no more stamps than this...
 FEW_STAMPS = 10
 #: ...or if it is this brief, as when one second's count is corrupt, and this small a share.
@@ -24,8 +24,8 @@ _HELD_VALUES = 20_000_000
 class Strays:
     """Holds suspects back until the end, when all that might lie beside them has been seen."""
 
-    def __init__(self, resolution_ns: int = 0) -> None:
-        self._apart_ns = max(APART_NS, 2 * resolution_ns)
+    def __init__(self, period_ns: int, resolution_ns: int = 0) -> None:
+        self._apart_ns = max(APART_NS, APART_FRAMES * period_ns, 2 * resolution_ns)
         self._stretches: list[tuple[int, int]] = []
         self._suspects: list[Rows] = []
         self._in_order: list[NDArray[np.bool_]] = []

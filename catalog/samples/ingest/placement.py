@@ -112,6 +112,9 @@ def channel_ids(
                 unit=channel.unit,
             )
             db.add(known[channel.key])
+        elif channel.phase and known[channel.key].channel == replace(channel, phase=None):
+            known[channel.key].phase = channel.phase
+            reading.notes.append("Channels that were stored without a phase now have this file's.")
         elif (held := known[channel.key].channel) != channel:
             raise InputError(
                 f"In {reading.name}, channel {channel.name!r} of {channel.pmu!r} is "

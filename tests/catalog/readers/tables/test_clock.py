@@ -337,7 +337,7 @@ def test_the_rate_is_found(tmp_path, rate):
     assert read_whole(write(tmp_path, table("time", iso, moments(float(rate))))).rate == rate
 
 
-@pytest.mark.parametrize("rate", [0.25, 1000])
+@pytest.mark.parametrize("rate", [0.01, 1000])
 def test_a_rate_past_the_limits_is_refused(tmp_path, rate):
     message = refusal(write(tmp_path, table("time", iso, moments(rate))))
     assert f"has {rate} frames a second" in message
@@ -353,3 +353,18 @@ def test_a_single_row_takes_the_rate_of_its_source(tmp_path):
     path = write(tmp_path, [HEADER, rows()[0]])
     assert "--rate" in refusal(path)
     assert_clean(path, without=range(1, FRAMES), source_rate=Fraction(30))
+
+
+@pytest.mark.parametrize("seconds", [2, 5, 60])
+@pytest.mark.parametrize("form", ["%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M"])
+def test_frames_may_be_up_to_a_minute_apart(tmp_path, seconds, form):
+    table = rows(lambda moment: moment.strftime(form), when=moments(1 / seconds))
+    assert_clean(write(tmp_path, [HEADER, *table]), fps=Fraction(1, seconds))
+
+
+def test_slow_relative_times_need_their_unit_or_rate(tmp_path):
+    table = [[20 * frame, *row[1:]] for frame, row in enumerate(rows())]
+    path, start = write(tmp_path, [HEADER, *table]), "2024-03-15T13:00:00Z"
+    assert "--rate" in refusal(path, start=start)
+    assert_clean(path, start=start, rate=Fraction(50), fps=50)
+    assert_clean(path, start=start, rate=Fraction(1, 20), fps=Fraction(1, 20))
