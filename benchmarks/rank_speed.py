@@ -12,7 +12,7 @@ def rank_speed() -> Iterator[Table]:
     import numpy as np
     from numpy.lib.stride_tricks import sliding_window_view
 
-    from workers.methods.detectors.rank.singular import singular_ratios
+    from workers.methods.detectors.rank.signature import singular_ratios
 
     rows, cost = [], {}
     for pmus in (23, 115, 460):

@@ -95,26 +95,26 @@ def calibrate(
     least: float,
     *,
     streams: int = 1,
-    bounded: bool = False,
+    light_tail: bool = False,
 ) -> float:
     """The threshold that ambient scores would pass at the false-alarm rate; at least `least`.
 
     Minutes of data cannot show a rate of one in weeks, so the tail of each second's peak is
     extrapolated, as a power law, which is heavier than any normal tail. Peaks beyond even an
     exponential tail through the lower quantiles are events, and are left out. With too little
-    data the threshold is a cautious `3 * least`.
+    data the threshold is a cautious multiple of `least`.
 
-    `streams` such scores share the rate. A `bounded` score cannot have a power law's tail, and is
-    given an exponential one.
+    `streams` such scores share the rate. A score that is bounded, a logarithm or an average over
+    many frames has a `light_tail`, which is extrapolated as an exponential one.
     """
     span = max(round(rate), _PEAK_FRAMES)
     peaks = np.concatenate([np.empty(0), *(_peaks(score, span) for score in scores)])
     peaks = peaks[peaks > 0]
     if len(peaks) < _FEWEST_PEAKS:
-        return 3 * least
+        return least * (1.5 if light_tail else 3)
     rarity = FALSE_ALARMS_PER_S * span / rate / streams
     ambient = peaks[peaks <= max(_extrapolate(peaks, _BODY, rarity), least)]
-    if bounded:
+    if light_tail:
         return max(_extrapolate(ambient, _TAIL, rarity), least)
     return max(float(np.exp(_extrapolate(np.log(ambient), _TAIL, rarity))), least)
 

@@ -84,6 +84,26 @@ def strongest(channels: Sequence[Channel], sizes: NDArray[np.float32]) -> tuple[
     return tuple(channels[row] for row in order if 3 * sizes[row] > sizes[order[0]])
 
 
+def moved_most(
+    signals: Recording, rows: Sequence[int], start: int, stop: int
+) -> tuple[Channel, ...]:
+    """The strongest of these rows from frame `start` to `stop`, against as many frames before."""
+    span = max(stop - start, _LEVEL_FRAMES)
+    around = signals.between(start - span, stop).take(rows)
+    before, during = around.values[:, :span], around.values[:, span:]
+    moves = np.fmax.reduce(np.abs(during - row_medians(before)[:, None]), axis=1)
+    return strongest(around.channels, moves / noise(before))
+
+
+def interpolated(values: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Draw a line across each gap of (channels, frames), in place. An empty row becomes zero."""
+    missing = np.isnan(values)
+    for row in np.flatnonzero(missing.any(axis=1)):
+        known, gaps = np.flatnonzero(~missing[row]), np.flatnonzero(missing[row])
+        values[row, gaps] = np.interp(gaps, known, values[row, known]) if len(known) else 0
+    return values
+
+
 def _holds_data(samples: NDArray[np.float32]) -> bool:
     # The middle sample nearly always settles it.
     return len(samples) > 0 and not (

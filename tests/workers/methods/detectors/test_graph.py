@@ -15,6 +15,7 @@ from workers.methods.detectors.graph.autoregression import (
     split_by_solver,
     split_in_closed_form,
 )
+from workers.methods.detectors.graph.indicators import QUANTITIES
 from workers.methods.detectors.graph.spectrum import indicator, spectrum
 from workers.methods.detectors.interface import Training
 from workers.methods.signal.noise import noise
@@ -76,13 +77,13 @@ def test_a_signal_that_is_smooth_over_the_graph_stays_so_when_a_node_is_missing(
     assert indicator(scores, spectrum(split(random_psi(5, 0))))[1:].max() < 1e-5
 
 
-@pytest.mark.parametrize("quantity", graph.QUANTITIES)
+@pytest.mark.parametrize("quantity", QUANTITIES)
 def test_an_event_in_any_one_of_the_four_quantities_is_found(quantity):
     values = array_recordings.ambient(24, 6000)
-    values[6 * graph.QUANTITIES.index(quantity), 3000:] += 0.05
+    values[6 * QUANTITIES.index(quantity), 3000:] += 0.05
     signals = array_recordings.recording(values)
     channels = tuple(
-        replace(channel, quantity=graph.QUANTITIES[row // 6])
+        replace(channel, quantity=QUANTITIES[row // 6])
         for row, channel in enumerate(signals.channels)
     )
     signals = replace(signals, channels=channels)

@@ -69,7 +69,7 @@ def learn(training: Training) -> Model:
     if "threshold" not in settings:
         streams = len({each.channel for channels in by_feature.values() for each in channels})
         settings["threshold"] = calibrate(
-            ambient_scores, windows_per_s, _LEAST_THRESHOLD, streams=streams, bounded=True
+            ambient_scores, windows_per_s, _LEAST_THRESHOLD, streams=streams, light_tail=True
         )
     return Model(settings, arrays)
 

@@ -20,23 +20,27 @@ _CHUNK = 512
 class Spectrum:
     """`filters` is (2, nodes, nodes), for the sum and the difference of two frames.
 
-    Each row is an eigenvector times its eigenvalue's share of them all.
+    Each row is an eigenvector times its eigenvalue.
     """
 
     filters: NDArray[np.float32]
 
 
-def spectrum(split: Split) -> Spectrum:
-    """Weights are taken as magnitudes: signed ones would make the Laplacian indefinite."""
+def spectrum(split: Split, *, normalised: bool = True) -> Spectrum:
+    """Weights are taken as magnitudes: signed ones would make the Laplacian indefinite.
+
+    `normalised` eigenvalues sum to one, so that white noise gives any graph an indicator of 0.8.
+    """
     spatial, temporal = np.abs(split.spatial), np.abs(split.temporal)
     own = np.diag((spatial + temporal).sum(axis=1)) - spatial
     eigenvalues, eigenvectors = np.linalg.eigh(np.array([own - temporal, own + temporal]))
-    shares = eigenvalues / max(eigenvalues.sum(), np.finfo(float).tiny)
-    return Spectrum((shares[:, :, None] * eigenvectors.mT / np.sqrt(2)).astype(np.float32))
+    if normalised:
+        eigenvalues /= max(eigenvalues.sum(), np.finfo(float).tiny)
+    return Spectrum((eigenvalues[:, :, None] * eigenvectors.mT / np.sqrt(2)).astype(np.float32))
 
 
 def indicator(z_scores: NDArray[np.float32], graph: Spectrum) -> NDArray[np.float32]:
-    """Equation (12) on magnitudes, (frames,), from (nodes, frames). White noise gives 0.8.
+    """Equation (12) on magnitudes, (frames,), from (nodes, frames).
 
     A missing node takes the mean of the others, which adds no roughness. A frame with none is NaN.
     """
