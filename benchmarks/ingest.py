@@ -37,7 +37,7 @@ def _bare_copy(url: str, recording: Recording) -> float:
     with database.session(url) as db:
         partitions.ensure(db, recording.grid.time(starts[0]), recording.grid.time(starts[-1]))
         began = time.perf_counter()
-        binary_copy.write(db, "raw_windows (started, first_frame, channel_id, samples)", pieces)
+        binary_copy.write(db, windows.COPY_COLUMNS, pieces)
         db.commit()
         return time.perf_counter() - began
 

@@ -2,7 +2,7 @@
 
 import io
 import struct
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -17,10 +17,10 @@ from catalog.domain.prefetch import one_ahead
 
 _HEADER = b"PGCOPY\n\xff\r\n\x00" + bytes(8)
 _TRAILER = b"\xff\xff"
-_REAL_OID = 700
+_INTEGER_OID, _REAL_OID = 23, 700
+_SIZE = struct.Struct(">i")
 #: PostgreSQL counts microseconds from 2000.
 _EPOCH_US = 946_684_800_000_000
-_CELL = np.dtype([("size", ">i4"), ("value", ">f4")])
 #: Dimensions, null flag, element type, length and lower bound.
 _ARRAY_HEADER_BYTES = 20
 #: The array {1, 2} as a little-endian server stores it: that header, and the bare values.
@@ -34,26 +34,40 @@ def timestamp(ns: int) -> int:
     return (ns + 500) // 1000 - _EPOCH_US
 
 
-def encode(
-    count: int, fields: Sequence[tuple[str, ArrayLike]], reals: NDArray[np.float32] | None = None
-) -> bytes:
-    """`count` rows of typed scalars, then a `real[]` from each row of `reals`, if given."""
-    layout: list[tuple[Any, ...]] = [("fields", ">i2")]
+def encode(count: int, fields: Sequence[tuple[str, ArrayLike]], *strings: Sequence[bytes]) -> bytes:
+    """`count` rows of typed scalars, followed by columns of varying length such as `bytea`."""
+    layout = [("fields", ">i2")]
     for index, (kind, _) in enumerate(fields):
         layout += [(f"size{index}", INTEGER), (f"value{index}", kind)]
-    if reals is not None:
-        layout += [("array", INTEGER, 6), ("cells", _CELL, (reals.shape[1],))]
     rows = np.empty(count, np.dtype(layout))
-    rows["fields"] = len(fields) + (reals is not None)
+    rows["fields"] = len(fields) + len(strings)
     for index, (kind, value) in enumerate(fields):
         rows[f"size{index}"] = np.dtype(kind).itemsize
         rows[f"value{index}"] = value
-    if reals is not None:
-        length = reals.shape[1]
-        rows["array"] = (_ARRAY_HEADER_BYTES + length * _CELL.itemsize, 1, 0, _REAL_OID, length, 1)
-        rows["cells"]["size"] = 4
-        rows["cells"]["value"] = reals
-    return rows.tobytes()
+    if not strings:
+        return rows.tobytes()
+    pieces = []
+    for scalars, *rest in zip(rows.view(f"V{rows.itemsize}").tolist(), *strings, strict=True):
+        pieces.append(scalars)
+        for string in rest:
+            pieces += _SIZE.pack(len(string)), string
+    return b"".join(pieces)
+
+
+def integer_array(numbers: NDArray[np.int64]) -> bytes:
+    """A field of type `integer[]`."""
+    cells = np.column_stack([np.full(len(numbers), 4), numbers]).astype(INTEGER)
+    return struct.pack(">5i", 1, 0, _INTEGER_OID, len(numbers), 1) + cells.tobytes()
+
+
+def integer(field: memoryview) -> int:
+    """The value of an `integer` or `bigint` field."""
+    return int.from_bytes(field, signed=True)
+
+
+def integers(field: memoryview) -> NDArray[np.int64]:
+    """The values of an `integer[]` field without nulls."""
+    return np.frombuffer(field[_ARRAY_HEADER_BYTES:], INTEGER)[1::2].astype(np.int64)
 
 
 class _Pieces:
@@ -93,30 +107,34 @@ def write(db: Session, table_and_columns: str, pieces: Iterable[bytes]) -> None:
         _copy(db, f"COPY {table_and_columns} FROM STDIN (FORMAT binary)", {}, _Pieces(ahead))
 
 
-def read_arrays(
-    db: Session, query: str, parameters: Mapping[str, object]
-) -> Iterable[tuple[int, int, NDArray[np.float32]]]:
-    """The rows of a query that selects an integer, a bigint and a `real[]` without nulls."""
-    if as_stored := _has_stored_bytes(db):
-        query = f"SELECT a, b, stored_bytes(reals) FROM ({query}) AS found (a, b, reals)"
+def read(db: Session, query: str, parameters: Mapping[str, object]) -> Iterator[list[memoryview]]:
+    """Each row's fields, as the server sends them. A null is an empty field."""
     buffer = io.BytesIO()
     _copy(db, f"COPY ({query}) TO STDOUT (FORMAT binary)", parameters, buffer)
-    data, head = buffer.getbuffer(), struct.Struct(">2x4xi4xqi")
-    position = len(_HEADER)
+    data, position = buffer.getbuffer(), len(_HEADER)
+    count = integer(data[position : position + 2])
     while position < len(data) - len(_TRAILER):
-        first, second, size = head.unpack_from(data, position)
-        position += head.size
-        cells = data[position + _ARRAY_HEADER_BYTES : position + size]
-        reals = np.frombuffer(cells, "<f4") if as_stored else np.frombuffer(cells, _CELL)["value"]
-        yield first, second, reals
-        position += size
+        position += 2
+        fields = []
+        for _ in range(count):
+            start = position + _SIZE.size
+            position = start + max(_SIZE.unpack_from(data, position)[0], 0)
+            fields.append(data[start:position])
+        yield fields
+
+
+def real_array(db: Session, column: str) -> tuple[str, Callable[[memoryview], NDArray[np.float32]]]:
+    """The quickest way to `read` a `real[]` without nulls: what to select, and how to parse it."""
+    if _has_stored_bytes(db):
+        return f"stored_bytes({column})", lambda it: np.frombuffer(it[_ARRAY_HEADER_BYTES:], "<f4")
+    return column, lambda it: np.frombuffer(it[_ARRAY_HEADER_BYTES:], REAL)[1::2]
 
 
 def _has_stored_bytes(db: Session) -> bool:
     """Whether the server can hand over an array whole, in the layout that is expected.
 
-    Sent value by value, the samples cost it a quarter of all the work of an analysis. Only a
-    superuser can make the function, so no migration does.
+    Sent value by value, uncompressed windows cost it a quarter of all the work of an analysis.
+    Only a superuser can make the function, so no migration does.
     """
     known = db.connection().info
     if "stored_bytes" not in known:

@@ -1,25 +1,30 @@
-"""Reading and writing raw windows, each with its rollup."""
+"""Reading and writing raw windows, each with its rollup.
 
-from collections.abc import Iterable, Iterator, Sequence
+A window is written compressed. Version 0.1 wrote a plain `real[]`, which is still read.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import text
+from sqlalchemy import func, select, text
 from sqlalchemy.orm import Session
 
 from catalog.db import binary_copy, partitions
 from catalog.db.binary_copy import BIGINT, INTEGER, REAL
-from catalog.db.models.measurements import ChannelRow, Source
+from catalog.db.models.measurements import ChannelRow, LiveFrames, Source
 from catalog.domain.recording import FrameGrid, Recording
-from catalog.samples import sources
+from catalog.samples import compression, live_frames, sources
 
-#: One row fills one page of PostgreSQL. Stored data depends on this number.
-WINDOW_FRAMES = 1800
+#: 1,800. Stored data depends on this number.
+WINDOW_FRAMES = compression.SEGMENTS * compression.SEGMENT_FRAMES
 #: Samples fetched by one query; the reply takes up to 8 bytes for each.
 _FETCH_SAMPLES = 4_000_000
 
-_SELECT = "SELECT channel_id, first_frame, samples FROM raw_windows"
+COPY_COLUMNS = "raw_windows (started, first_frame, channel_id, compressed)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,11 @@ def blank(channels: int) -> NDArray[np.float32]:
     return np.full((channels, WINDOW_FRAMES), np.nan, np.float32)
 
 
+def start_of(frame: int) -> int:
+    """The first frame of the window that holds this one."""
+    return frame - frame % WINDOW_FRAMES
+
+
 def load(
     db: Session,
     source: Source,
@@ -44,35 +54,102 @@ def load(
 ) -> Recording:
     """Exactly these frames, of the given channels or of all, as they were received."""
     rows = sources.channels(db, source) if channel_rows is None else channel_rows
-    grid, length = source.grid, stop_frame - start_frame
-    values = np.full((len(rows), length), np.nan, np.float32)
-    position = {row.channel_id: index for index, row in enumerate(rows)}
-    ids, step = list(position), max(1, _FETCH_SAMPLES // (length + 2 * WINDOW_FRAMES))
-    query = f"{_SELECT} WHERE channel_id = ANY(%(ids)s) AND started >= %(a)s AND started < %(b)s"
-    span = {"a": grid.time(start_frame - start_frame % WINDOW_FRAMES), "b": grid.time(stop_frame)}
-    for first in range(0, len(ids), step):
-        found = binary_copy.read_arrays(db, query, span | {"ids": ids[first : first + step]})
-        for channel_id, first_frame, samples in found:
-            shift = first_frame - start_frame
-            low, high = max(shift, 0), min(shift + len(samples), length)
-            if low < high:
-                values[position[channel_id], low:high] = samples[low - shift : high - shift]
-    return Recording(grid, start_frame, tuple(row.channel for row in rows), values)
+    values = load_values(db, source, [row.channel_id for row in rows], start_frame, stop_frame)
+    return Recording(source.grid, start_frame, tuple(row.channel for row in rows), values)
+
+
+def load_values(
+    db: Session, source: Source, channel_ids: Sequence[int], start: int, stop: int
+) -> NDArray[np.float32]:
+    """As `load`, but only the values: (channels, stop - start), NaN where missing."""
+    values = np.full((len(channel_ids), stop - start), np.nan, np.float32)
+    if not values.size:
+        return values
+    # Live frames are fetched first: any that are packed meanwhile are then found in their window.
+    runs = list(live_frames.overlapping(db, source, channel_ids, start, stop))
+    position = {channel_id: row for row, channel_id in enumerate(channel_ids)}
+    span = {"a": source.grid.time(start_of(start)), "b": source.grid.time(stop)}
+    step = max(1, _FETCH_SAMPLES // (stop - start + 2 * WINDOW_FRAMES))
+    for first in range(0, len(channel_ids), step):
+        wanted = span | {"ids": list(channel_ids[first : first + step])}
+        found = _fetch(db, "started >= %(a)s AND started < %(b)s", wanted, range(start, stop))
+        for frame, ids, samples in found:
+            columns = slice(frame - start, frame - start + samples.shape[1])
+            values[[position[each] for each in ids], columns] = samples
+    if runs:
+        order = np.argsort(channel_ids)
+        ascending = np.asarray(channel_ids)[order]
+        for run in runs:
+            run.copy_into(values, start, ascending, order)
+    return values
+
+
+def live_stop(db: Session, source: Source) -> int | None:
+    """The frame after the newest live frame that is not yet packed into a window, if any."""
+    newest = select(func.max(LiveFrames.stop_frame))
+    return db.scalar(newest.where(LiveFrames.source_id == source.source_id))
+
+
+def occupied(
+    db: Session,
+    source: Source,
+    channel_ids: Sequence[int],
+    since: datetime | None = None,
+    until: datetime | None = None,
+) -> list[int]:
+    """The first frames of the windows that may hold these channels in a period, in order."""
+    query = text("""
+        SELECT DISTINCT started FROM raw_windows WHERE channel_id = ANY(:ids)
+            AND started > coalesce(:since, timestamptz '-infinity') - :seconds * interval '1 second'
+            AND started < coalesce(:until, timestamptz 'infinity')
+    """)
+    grid = source.grid
+    live = select(LiveFrames.first_frame).where(LiveFrames.source_id == source.source_id)
+    found = {start_of(frame) for frame in db.scalars(live.distinct())}
+    period = {"since": since, "until": until, "seconds": float(WINDOW_FRAMES / grid.rate)}
+    found.update(map(grid.frame_at, db.scalars(query, period | {"ids": list(channel_ids)})))
+    return sorted(found)
 
 
 def stored(
     db: Session, grid: FrameGrid, channel_ids: Sequence[int], first_frames: Iterable[int]
 ) -> dict[int, NDArray[np.float32]]:
-    """Those of these windows that hold anything, as (channels, WINDOW_FRAMES) by first frame."""
-    position = {channel_id: index for index, channel_id in enumerate(channel_ids)}
-    query = f"{_SELECT} WHERE channel_id = ANY(%(ids)s) AND started = ANY(%(times)s)"
-    wanted = {"ids": list(channel_ids), "times": [grid.time(frame) for frame in first_frames]}
+    """Those of these windows that hold anything, as (channels, WINDOW_FRAMES) by first frame.
+
+    Live frames are left out: whoever rewrites a window packs them first.
+    """
+    position = {channel_id: row for row, channel_id in enumerate(channel_ids)}
+    starts = sorted(first_frames)
+    wanted = {"ids": list(channel_ids), "times": [grid.time(frame) for frame in starts]}
+    frames = range(starts[0], starts[-1] + WINDOW_FRAMES)
     found: dict[int, NDArray[np.float32]] = {}
-    for channel_id, first_frame, samples in binary_copy.read_arrays(db, query, wanted):
+    for first_frame, ids, samples in _fetch(db, "started = ANY(%(times)s)", wanted, frames):
         if first_frame not in found:
             found[first_frame] = blank(len(position))
-        found[first_frame][position[channel_id], : len(samples)] = samples
+        found[first_frame][[position[each] for each in ids], : samples.shape[1]] = samples
     return found
+
+
+def _fetch(
+    db: Session, condition: str, parameters: Mapping[str, object], frames: range
+) -> Iterator[tuple[int, list[int], NDArray[np.float32]]]:
+    """The chosen windows of the channels `ids`, cut to `frames`: first frame, channels, values."""
+    plain, parse = binary_copy.real_array(db, "samples")
+    query = f"""
+        SELECT channel_id, first_frame, compressed, {plain} FROM raw_windows
+        WHERE channel_id = ANY(%(ids)s) AND {condition}
+    """
+    alike: dict[int, dict[int, memoryview]] = defaultdict(dict)
+    for channel, frame, compressed, samples in binary_copy.read(db, query, parameters):
+        channel_id, first = binary_copy.integer(channel), binary_copy.integer(frame)
+        if compressed:
+            alike[first][channel_id] = compressed
+        else:
+            skipped = max(frames.start - first, 0)
+            yield first + skipped, [channel_id], parse(samples)[None, skipped : frames.stop - first]
+    for first, rows in alike.items():
+        low, high = max(frames.start - first, 0), min(frames.stop - first, WINDOW_FRAMES)
+        yield first + low, list(rows), compression.decompress(list(rows.values()), low, high)
 
 
 def remove(db: Session, grid: FrameGrid, windows: Sequence[Window]) -> None:
@@ -95,7 +172,7 @@ def write(db: Session, grid: FrameGrid, windows: Sequence[Window]) -> None:
             yield encode_samples(grid, window)
             rollups.append(_encode_rollup(grid, window))  # here, since the server is busy meanwhile
 
-    binary_copy.write(db, "raw_windows (started, first_frame, channel_id, samples)", encoded())
+    binary_copy.write(db, COPY_COLUMNS, encoded())
     # Earlier rollups may be there, also of windows that have expired.
     db.execute(
         text(
@@ -113,14 +190,12 @@ def write(db: Session, grid: FrameGrid, windows: Sequence[Window]) -> None:
 
 
 def encode_samples(grid: FrameGrid, window: Window) -> bytes:
-    values = window.values
-    if np.isnan(values[:, -1]).all():
-        values = values[:, : np.flatnonzero(~np.isnan(values).all(axis=0))[-1] + 1]
+    """A window's rows for a binary COPY into `COPY_COLUMNS`."""
     started = binary_copy.timestamp(grid.time_ns(window.first_frame))
     return binary_copy.encode(
-        len(values),
+        len(window.values),
         [(BIGINT, started), (BIGINT, window.first_frame), (INTEGER, window.channel_ids)],
-        values,
+        compression.compress(window.values),
     )
 
 

@@ -1,4 +1,4 @@
-"""Sample storage."""
+"""Compressed raw windows, the frames of live streams, and the streams to listen to."""
 
 from migrations.sql import run_beside
 

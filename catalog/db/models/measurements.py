@@ -1,13 +1,14 @@
-"""Sources, channels, raw windows and their quality."""
+"""Sources, channels, raw windows and their quality, and live streams."""
 
 from datetime import datetime
 from fractions import Fraction
 from typing import Annotated
 
-from sqlalchemy import ForeignKey, Identity, Index, UniqueConstraint
+from sqlalchemy import ForeignKey, Identity, Index, Integer, UniqueConstraint, text
+from sqlalchemy.dialects.postgresql import ARRAY
 from sqlalchemy.orm import Mapped, mapped_column
 
-from catalog.db.models.base import Base, Big, Now, Real, SourceId
+from catalog.db.models.base import Base, Big, Key, Now, Real, SourceId
 from catalog.domain.recording import FrameGrid
 from catalog.domain.vocabulary import Channel, Quantity
 
@@ -58,7 +59,38 @@ class RawWindow(Base):
     channel_id: Mapped[int] = mapped_column(primary_key=True)
     started: Mapped[datetime] = mapped_column(primary_key=True)
     first_frame: Mapped[Big]
-    samples: Mapped[list[float]]
+    samples: Mapped[list[float] | None]
+    compressed: Mapped[bytes | None]
+
+
+class LiveFrames(Base):
+    __tablename__ = "live_frames"
+    __table_args__ = (Index("live_frames_by_stop", "source_id", "stop_frame"),)
+
+    live_id: Mapped[Key]
+    source_id: Mapped[SourceId]
+    first_frame: Mapped[Big]
+    stop_frame: Mapped[Big]
+    channel_ids: Mapped[list[int]] = mapped_column(ARRAY(Integer))
+    samples: Mapped[bytes]
+
+
+class StreamRow(Base):
+    __tablename__ = "streams"
+    __table_args__ = (
+        Index("streams_once", "source", "url", text("COALESCE(idcode, 0)"), unique=True),
+    )
+
+    stream_id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    source: Mapped[str]
+    url: Mapped[str]
+    idcode: Mapped[int | None]
+    pmu: Mapped[str | None]
+    cfg3: Mapped[bool]
+    passive: Mapped[bool]
+    created_at: Mapped[Now]
+    last_frame_at: Mapped[datetime | None]
+    trouble: Mapped[str | None]
 
 
 class Rollup(Base):

@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 from catalog.db.models.measurements import Source
 from catalog.domain.errors import InputError
 from catalog.samples import quality, windows
+from catalog.samples.ingest import packing
 from catalog.samples.ingest.assembly import Part, differ
 from catalog.samples.windows import Window
 
@@ -21,6 +22,7 @@ class Merger:
         self.samples = self.added = self.replaced = 0
         self.start, self.stop = 2**62, -(2**62)
         self.changed: list[range] = []
+        packing.pack_all(db, source)  # so that the windows hold all that is stored
 
     def merge(self, channel_ids: Sequence[int], parts: Sequence[Part]) -> None:
         """Store windows of these channels, given in order of time."""
@@ -61,8 +63,9 @@ class Merger:
             raise InputError(
                 f"{self._name} differs from samples that are already stored: {channel.name!r} of "
                 f"{channel.pmu!r} at {when.isoformat()} is {old[row, column]:.7g}, and the file "
-                f"has {new[row, column]:.7g}. Give --replace to overwrite them, or another --pmu "
-                "or --source if this is another device. Nothing was stored."
+                f"has {new[row, column]:.7g}. If this is another device, name it with --pmu or "
+                "--pmu-from; if the files are separate recordings, give --clips; to overwrite the "
+                "stored samples, give --replace. Nothing was stored."
             )
         self.added += int(np.count_nonzero(fresh))
         self.replaced += int(np.count_nonzero(clashes))

@@ -5,19 +5,21 @@ from sqlalchemy import text
 from catalog.db import binary_copy, database
 
 ARRAYS = """
-    SELECT n, n * 10000000000, ARRAY(
+    SELECT n, n * -10000000000 AS big, ARRAY(
         SELECT CASE WHEN k %% 7 = 0 THEN 'NaN' ELSE k * -1.25 END::real FROM generate_series(1, n) k
-    ) FROM unnest(ARRAY[1, 2, 20, 1800]) n
+    ) AS reals FROM unnest(ARRAY[1, 2, 20, 1800]) n
 """
 
 
 def assert_read(db, *, whole):
     assert binary_copy._has_stored_bytes(db) == whole
-    rows = list(binary_copy.read_arrays(db, ARRAYS, {}))
-    assert [row[:2] for row in rows] == [(n, n * 10**10) for n in (1, 2, 20, 1800)]
-    for count, _, reals in rows:
+    reals, parse = binary_copy.real_array(db, "reals")
+    rows = binary_copy.read(db, f"SELECT n, big, NULL, {reals} FROM ({ARRAYS}) AS arrays", {})
+    for count, (n, big, null, field) in zip((1, 2, 20, 1800), rows, strict=True):
+        assert (binary_copy.integer(n), binary_copy.integer(big)) == (count, count * -(10**10))
+        assert not null
         expected = [np.nan if k % 7 == 0 else k * -1.25 for k in range(1, count + 1)]
-        np.testing.assert_array_equal(reals, expected)
+        np.testing.assert_array_equal(parse(field), expected)
 
 
 def test_the_embedded_database_hands_arrays_over_whole(pmucat):

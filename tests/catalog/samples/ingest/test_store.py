@@ -206,7 +206,8 @@ def test_the_planner_gathers_no_statistics_of_the_samples(db):
     store(db, "s", reading(range(2000), noise(2000)))
     db.execute(text("ANALYZE raw_windows"))
     query = "SELECT DISTINCT attname FROM pg_stats WHERE tablename LIKE 'raw_windows%'"
-    assert set(db.scalars(text(query))) == {"started", "first_frame", "channel_id"}
+    # Of compressed windows it notes only the size, since it passes over wide values.
+    assert set(db.scalars(text(query))) == {"started", "first_frame", "channel_id", "compressed"}
 
 
 def test_a_wild_stamp_costs_one_window(db):
