@@ -1,71 +1,166 @@
-"""How soon an event in a live stream is in the catalog, and how fast streams are decoded."""
+"""How soon an event in a fleet's stream is in the catalog, at what cost, and decoding speed."""
 
+import importlib.util
 import subprocess
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
-from benchmarks.harness import Table, seconds, verdict
+import numpy as np
+import psutil
 
-TARGET_S = 5.0
-#: The detectors learn the noise from what comes before the first event.
-_QUIET_S = 45
-_EVERY_S = 30
-_KINDS = ("short_circuit", "line_trip", "load_change", "generator_trip")
+from benchmarks.harness import DATA, Table, seconds
+from catalog.db import connection
+from tests.support.runner import Pmucat, eventually
+
+#: The names of the events' times in `fleet/make.py`.
+_EVENTS = {"FAULT_S": "fault", "GENERATION_LOSS_S": "generation loss", "LINE_OPENS_S": "line opens"}
+_RATE = 30
+_POLL_S = 0.1
+_STATE_EVERY_S = 2.0
+_FEED = "SELECT cursor, event_id, extract(epoch FROM onset) FROM report.feed WHERE cursor > %s"
+_STATE = """
+    SELECT pg_current_wal_lsn() - '0/0', (
+        SELECT extract(epoch FROM now() - frame_time(s, max(stop_frame)))
+        FROM sources s JOIN live_frames USING (source_id) GROUP BY s.source_id)
+"""
+_WAITING = "SELECT FROM blocks WHERE analysed_revision < revision"
+#: Processes are told apart by a word of their command line.
+_PARTS = {"listen": "Listener", "postgres": "Database", "worker": "Workers", "replay": "`replay`"}
 
 
-def latency() -> Iterator[Table]:
-    from pmucat.simulation import grid, plan
+@dataclass
+class _Observer:
+    """Watches a catalog as a consumer of its feed would. Times are seconds since 1970."""
 
-    planned = [plan.Disturbance(kind, _QUIET_S + n * _EVERY_S) for n, kind in enumerate(_KINDS)]
-    day = grid.simulate(planned[-1].at_s + 20, grid.Grid(buses=30), planned)
-    offsets_s = [(onset - day.recording.start) / day.recording.rate for onset in day.onsets]
-    with tempfile.TemporaryDirectory() as folder:
-        day.write(Path(folder, "day.parquet"))
-        sightings = _sightings(Path(folder))
+    pmucat: Pmucat
+    others: list[int]
+    cursor: int = 0
+    #: By event: its onset, when it was first seen, and how often the feed has shown it.
+    onsets: dict[int, float] = field(default_factory=dict)
+    seen_at: dict[int, float] = field(default_factory=dict)
+    changes: dict[int, int] = field(default_factory=lambda: defaultdict(int))
+    wal: list[int] = field(default_factory=list)
+    lags: list[float] = field(default_factory=list)
+    megabytes: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
+    cpu_s: dict[str, dict[int, float]] = field(default_factory=lambda: defaultdict(dict))
+
+    def watch(self, player: subprocess.Popen[str]) -> None:
+        with closing(connection.connect(self.pmucat.database_url)) as link:
+            link.autocommit = True
+            cursor, due = link.cursor(), 0.0
+            while player.poll() is None:
+                cursor.execute(_FEED, [self.cursor])
+                self.note_changes(cursor.fetchall())
+                if time.monotonic() >= due:
+                    due = time.monotonic() + _STATE_EVERY_S
+                    cursor.execute(_STATE)
+                    wal, lag = cursor.fetchall()[0]
+                    self.wal.append(int(wal))
+                    self.lags += [] if lag is None else [float(lag)]
+                    self.note_processes()
+                time.sleep(_POLL_S)
+
+    def note_changes(self, rows: list[tuple[int, int, float | None]]) -> None:
+        for cursor, event_id, onset in rows:
+            self.cursor = max(self.cursor, cursor)
+            self.changes[event_id] += 1
+            if onset is not None:
+                self.onsets.setdefault(event_id, float(onset))
+                self.seen_at.setdefault(event_id, time.time())
+
+    def note_processes(self) -> None:
+        daemons = (int(file.read_text() or 0) for file in self.pmucat.home.glob("run/*.pid"))
+        held: dict[str, float] = defaultdict(float)
+        for pid in filter(None, (*daemons, *self.others)):
+            with suppress(psutil.NoSuchProcess):
+                parent = psutil.Process(pid)
+                words = " ".join(parent.cmdline())
+                part = next((name for word, name in _PARTS.items() if word in words), "The rest")
+                for process in (parent, *parent.children(recursive=True)):
+                    memory = process.memory_info()
+                    held[part] += (memory.rss - memory.shared) / 1e6
+                    self.cpu_s[part][process.pid] = sum(process.cpu_times()[:2])
+        for part, megabytes in held.items():
+            self.megabytes[part].append(megabytes)
+
+
+def _write_fleet(path: Path, terminals: int, length_s: int, times_s: tuple[int, ...]) -> None:
+    spec = importlib.util.spec_from_file_location("make", DATA / "fleet" / "make.py")
+    make = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(make)
+    vars(make).update(zip(_EVENTS, times_s, strict=True))
+    make.fleet(1, terminals, length_s, _RATE, False).to_parquet(path, use_dictionary=False)
+
+
+def fleet(terminals: int, length_s: int, times_s: tuple[int, ...]) -> Iterator[Table]:
+    with tempfile.TemporaryDirectory() as name, Pmucat(Path(name, "home")) as pmucat:
+        _write_fleet(file := Path(name, "fleet.parquet"), terminals, length_s, times_s)
+        pmucat("up")
+        quiet = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        player = pmucat.start("replay", file, "--port", 0, "--now", **quiet)
+        url = player.stdout.readline().strip()
+        listener = pmucat.start("listen", url, "--source", "live", "--cfg3", **quiet)
+        observer = _Observer(pmucat, [player.pid, listener.pid])
+        try:
+            observer.note_processes()
+            cpu_before = {part: sum(own.values()) for part, own in observer.cpu_s.items()}
+            observer.watch(player)
+        finally:
+            for process in (player, listener):
+                process.terminate()
+                process.wait()
+        eventually(lambda: not pmucat.sql(_WAITING) and not _provisional(pmucat), 900)
+        observer.note_changes([tuple(row.values()) for row in pmucat.sql(_FEED, [observer.cursor])])
+        (held,) = pmucat.sql(
+            "SELECT sum(samples) AS samples, count(DISTINCT channel_id) AS channels,"
+            " pg_current_wal_lsn() - '0/0' AS wal,"
+            " (SELECT extract(epoch FROM min(first_sample)) FROM channels) AS start FROM rollups"
+        )
+        kept = {row["event_id"] for row in pmucat.sql("SELECT event_id FROM report.events")}
+
     rows = []
-    for event, offset_s in zip(day.events, offsets_s, strict=True):
-        seen_s = min((seen for onset, seen in sightings if abs(onset - offset_s) < 1), default=None)
-        delay_s = None if seen_s is None else seen_s - offset_s
-        met = delay_s is not None and delay_s <= TARGET_S
-        rows.append([event.label, delay_s or "not found", verdict(f"{TARGET_S:g} s", met)])
+    for label, at_s in zip(_EVENTS.values(), times_s, strict=True):
+        at = float(held["start"]) + at_s
+        own = [event for event, onset in observer.onsets.items() if abs(onset - at) < 1]
+        if not own:
+            rows.append([label, at_s, "not found", None, None])
+            continue
+        first = min(own, key=observer.seen_at.__getitem__)
+        delay_s, stays = observer.seen_at[first] - at, "yes" if first in kept else "no"
+        rows.append([label, at_s, delay_s, observer.changes[first], stays])
+    wal = (int(held["wal"]) - observer.wal[0]) / int(held["samples"])
     yield Table(
-        "From an event in a stream to its row in report.events",
-        "Simulated: 30 PMUs of five channels at 30 fps, sent in real time by `replay --now` to "
-        "`listen`, with `up` running and no training. From the sending of the event's first frame "
-        "to the first query that shows it; queried ten times a second.",
-        ["Event", "Seconds", "Target"],
+        f"{terminals:,} terminals: from an event to its row",
+        f"Simulated by `fleet/make.py`: {held['channels']:,} channels at {_RATE} fps for "
+        f"{length_s} s, sent in real time by `replay --now` to `listen`, with `up` running and no "
+        "training. The delay runs from the event's first frame to the first query of the feed "
+        f"that shows it, ten times a second. The feed showed {len(observer.changes)} events in "
+        f"all, in {sum(observer.changes.values())} changes. The newest stored frame was "
+        f"{np.median(observer.lags):.2f} s old at the median, and {max(observer.lags):.1f} s at "
+        f"worst. All WAL came to {wal:.1f} bytes for each of {held['samples']:,} samples.",
+        ["Event", "At (s)", "Delay (s)", "Feed changes", "Kept its id"],
         rows,
+    )
+    yield Table(
+        f"{terminals:,} terminals: processor and memory",
+        "The same run. Memory is the peak of the processes' own pages in each third of it, in MB.",
+        ["Part", "Cores", "First third", "Second", "Last"],
+        [
+            [part, (sum(observer.cpu_s[part].values()) - cpu_before.get(part, 0)) / length_s]
+            + [float(third.max()) for third in np.array_split(observer.megabytes[part], 3)]
+            for part in _PARTS.values()
+        ],
     )
 
 
-def _sightings(folder: Path) -> list[tuple[float, float]]:
-    """Each onset that the catalog showed, and when it first did, in seconds from frame one."""
-    from contextlib import closing
-
-    from catalog.db import connection
-    from tests.support.runner import Pmucat
-
-    seen: dict[float, float] = {}
-    with Pmucat(folder / "home") as pmucat:
-        pmucat("up")
-        quiet = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-        player = pmucat.start("replay", folder / "day.parquet", "--port", 0, "--now", **quiet)
-        listener = pmucat.start("listen", player.stdout.readline().strip(), "--source", "live")
-        with closing(connection.connect(pmucat.database_url)) as link:
-            link.autocommit = True
-            cursor = link.cursor()
-            while player.poll() is None and listener.poll() is None:
-                cursor.execute("SELECT onset FROM report.events")
-                seen = {onset.timestamp(): time.time() for (onset,) in cursor} | seen
-                time.sleep(0.1)
-        for process in (player, listener):
-            process.terminate()
-            process.wait()
-        (first,) = pmucat.sql("SELECT min(first_sample) AS time FROM report.channels")
-    start = first["time"].timestamp()
-    return [(onset - start, when - start) for onset, when in seen.items()]
+def _provisional(pmucat: Pmucat) -> bool:
+    return bool(pmucat.sql("SELECT FROM report.events WHERE provisional"))
 
 
 def decoding() -> Iterator[Table]:
@@ -106,4 +201,9 @@ def decoding() -> Iterator[Table]:
     )
 
 
-SECTIONS = {"live": latency, "decoding": decoding}
+SECTIONS = {
+    "live": partial(fleet, 300, 170, (60, 100, 145)),
+    # The events are spread out, so that the last shows whether analysis has kept up.
+    "live_1000": partial(fleet, 1000, 900, (60, 450, 875)),
+    "decoding": decoding,
+}

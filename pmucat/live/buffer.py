@@ -1,9 +1,12 @@
 """Frames wait on disk until they are stored, as raw streams that `ingest` can also read."""
 
+import errno
 import hashlib
 import os
 import shutil
 import threading
+from collections import deque
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -11,12 +14,15 @@ from filelock import FileLock, Timeout
 
 from catalog.domain.errors import InputError, ServiceError
 from catalog.readers.c37118.stream import Description, Run
+from pmucat.live import messages
 from pmucat.services.home import Home
 
-#: A part is stored in one transaction.
+#: A part is stored in one go.
 PART_BYTES = 4 << 20
 #: The embedded database may share the disk, and must not find it full.
 LEAST_FREE_BYTES = 256 << 20
+#: While the disk is full, this much waits in memory: 45 minutes of 60 PMUs at 30 frames a second.
+MOST_HELD_BYTES = 128 << 20
 
 
 class Buffer:
@@ -41,25 +47,42 @@ class Buffer:
         self._description: Description | None = None
         self._closed_parts = sorted(self.folder.glob("[0-9]*.c37"))
         self._number = int(self._closed_parts[-1].stem) if self._closed_parts else 0
+        self._held: deque[Run] = deque()
+        self._held_bytes = 0
+        #: Frames for which neither the disk nor the memory had room.
+        self.lost_frames = 0
+        #: Why frames wait in memory; empty while they do not.
+        self.trouble = ""
 
     @property
     def has_backlog(self) -> bool:
         """Whether any part waits, besides the one being written."""
         return bool(self._closed_parts)
 
+    @property
+    def held_frames(self) -> int:
+        """Those that wait in memory."""
+        return sum(len(run.frames) for run in self._held)
+
     def append(self, run: Run) -> None:
-        try:
-            with self._turn:
-                file = self._file
-                if not file or run.description is not self._description or file.tell() > PART_BYTES:
-                    file = self._begin_part(run.description)
-                file.write(b"".join(run.frames))
-                file.flush()
-        except OSError as error:
-            raise self._full(error.strerror) from error
+        with self._turn:
+            self._write_held(LEAST_FREE_BYTES)
+            if self._held_bytes < MOST_HELD_BYTES:
+                self._held.append(run)
+                self._held_bytes += sum(map(len, run.frames))
+                self._write_held(LEAST_FREE_BYTES)
+            else:
+                self.lost_frames += len(run.frames)
+                self._report(f"the disk of {self.folder} is full, and frames are being lost")
+
+    def write_held(self) -> None:
+        """At the end, rather than lose what waits in memory, use the last of the disk."""
+        with self._turn:
+            self._write_held(0)
 
     def oldest(self) -> Path | None:
         with self._turn:
+            self._write_held(LEAST_FREE_BYTES)
             if not self._closed_parts:
                 self._end_part()
             return self._closed_parts[0] if self._closed_parts else None
@@ -75,31 +98,63 @@ class Buffer:
             stamp = part.stat().st_mtime_ns
             return part.rename(part.with_name(f"refused-{stamp}.c37"))
 
+    def discard(self) -> None:
+        while self.oldest():
+            self.drop_oldest()
+
     def close(self) -> None:
         with self._turn:
             self._end_part()
         self._claim.release()
 
-    def _begin_part(self, description: Description) -> BinaryIO:
-        if self._file:
-            os.fsync(self._file.fileno())  # it was not taken in time, so it may have long to wait
+    def _write_held(self, least_free_bytes: int) -> None:
+        try:
+            while self._held:
+                self._write(self._held[0], least_free_bytes)
+                self._held_bytes -= sum(map(len, self._held.popleft().frames))
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                raise ServiceError(
+                    f"Cannot buffer the stream in {self.folder}: {error.strerror}. Mend that and "
+                    "listen again, which stores what is buffered."
+                ) from error
+            # The run is written again in full. Frames that the part has of it change nothing.
+            self._end_part()
+            if not self.trouble:
+                self._report(f"the disk of {self.folder} is full, so frames wait in memory")
+        else:
+            if self.trouble:
+                self.trouble = ""
+                messages.say("The disk has room again.")
+
+    def _write(self, run: Run, least_free_bytes: int) -> None:
+        data, file = b"".join(run.frames), self._file
+        if file and run.description is self._description and file.tell() <= PART_BYTES:
+            file.write(data)
+            file.flush()
+            return
+        if file:
+            os.fsync(file.fileno())  # it was not taken in time, so it may have long to wait
         self._end_part()
-        if shutil.disk_usage(self.folder).free < LEAST_FREE_BYTES:
-            raise self._full(f"under {LEAST_FREE_BYTES >> 20} MiB are free")
+        if shutil.disk_usage(self.folder).free < least_free_bytes:
+            raise OSError(errno.ENOSPC, "Little space is left")
+        path = self.folder / f"{self._number + 1:012}.c37"
+        try:
+            path.write_bytes(run.description.frames + data)
+        except OSError:
+            path.unlink(missing_ok=True)
+            raise
         self._number += 1
-        self._file = (self.folder / f"{self._number:012}.c37").open("wb")
-        self._description = description
-        self._file.write(description.frames)
-        return self._file
+        self._file, self._description = path.open("ab"), run.description
 
     def _end_part(self) -> None:
         if file := self._file:
             self._file = None
             self._closed_parts.append(Path(file.name))
-            file.close()
+            with suppress(OSError):  # from a write that has failed, and is made again
+                file.close()
 
-    def _full(self, cause: str | None) -> ServiceError:
-        return ServiceError(
-            f"Cannot buffer the stream in {self.folder}: {cause}. Free some space and listen "
-            "again, which stores what is buffered."
-        )
+    def _report(self, trouble: str) -> None:
+        if trouble != self.trouble:
+            self.trouble = trouble
+            messages.say(f"{trouble[0].upper()}{trouble[1:]}. Free {LEAST_FREE_BYTES >> 20} MiB.")

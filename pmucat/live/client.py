@@ -10,7 +10,7 @@ from catalog.domain.errors import InputError
 from catalog.readers.c37118 import frames
 from catalog.readers.c37118.frames import Command, Kind, Splitter
 from catalog.readers.c37118.stream import Description, Run, Stream
-from pmucat import terminal
+from pmucat.live import messages
 from pmucat.live.link import Address, Link
 
 #: The pause before connecting again doubles from the first of these to the second.
@@ -19,7 +19,7 @@ BACK_OFF_S = (0.25, 10.0)
 SILENCE_S = 10.0
 _ASK_AGAIN_S = 2.0
 #: How long data is held back for a configuration that may have changed.
-_DOUBT_S = 5.0
+_HOLD_BACK_S = 5.0
 _TICK_S = 0.1
 #: In the high byte of STAT. Devices set it before a change, or after one; either edge counts.
 _CONFIGURATION_CHANGE = 0x04
@@ -36,6 +36,12 @@ class Device:
     #: Whether the device sends unasked, to `address`, which is then this machine's.
     passive: bool = False
 
+    def __post_init__(self) -> None:
+        if self.passive and self.address.scheme != "udp":
+            raise InputError(
+                "--passive takes datagrams: give this machine's address as udp://HOST:PORT."
+            )
+
 
 class Client:
     """Hands each run of data frames to `deliver`, until `should_stop`."""
@@ -49,7 +55,7 @@ class Client:
         self._idcode_known = False
         self._announced: Description | None = None
         self._flags = b""
-        self._doubted_at = self._heard_at = -math.inf
+        self._held_since = self._heard_at = -math.inf
         self.frames = 0
         self.skipped_bytes = 0
         #: Why no data comes, as last told to the user; empty while it does.
@@ -65,9 +71,9 @@ class Client:
             before = self.frames
             try:
                 with closing(Link(self._device.address, self._device.passive)) as link:
-                    self._converse(link)
+                    self._receive(link)
             except OSError as error:
-                self._complain((error.strerror or str(error)).rstrip("."))
+                self._report((error.strerror or str(error)).rstrip("."))
             pause = BACK_OFF_S[0] if self.frames > before else min(2 * pause, BACK_OFF_S[1])
             until = time.monotonic() + pause
             while time.monotonic() < until and not self._should_stop():
@@ -75,18 +81,18 @@ class Client:
         self._stream.settle()
         self._hand_over()
 
-    def _converse(self, link: Link) -> None:
+    def _receive(self, link: Link) -> None:
         splitter = Splitter()
         self._idcode_known = self._device.idcode is not None
         self._heard_at = time.monotonic()
-        self._doubt()
+        self._hold_back()
         requests = _Requests(self._device.cfg3)
         try:
             while not self._should_stop():
                 for command in requests.due(self._stream):
                     self._send(link, command)
                 self._take(splitter.feed(link.receive(_TICK_S)))
-                self._watch()
+                self._check_timeouts()
             self._take(splitter.feed(link.receive(_TICK_S / 10)))
             with suppress(OSError):
                 self._send(link, Command.STOP)
@@ -96,7 +102,7 @@ class Client:
             with suppress(InputError):
                 self._take(splitter.feed(b"", last=True))
             self.skipped_bytes += splitter.skipped
-            self._end_doubt()
+            self._release_held()
 
     def _send(self, link: Link, command: Command) -> None:
         link.send(frames.build(Kind.COMMAND, self._idcode, command.to_bytes(2), int(time.time())))
@@ -108,7 +114,7 @@ class Client:
                 self._idcode, self._idcode_known = idcode, True
             if idcode != self._idcode:
                 if not self.frames:
-                    self._complain(f"it sends stream {idcode}, not {self._idcode} (see --id)")
+                    self._report(f"it sends stream {idcode}, not {self._idcode} (see --id)")
                 continue
             if frames.kind_of(frame) == Kind.DATA:
                 self._heard_at = time.monotonic()
@@ -123,13 +129,14 @@ class Client:
             flags = bytes(frame[offset] & _CONFIGURATION_CHANGE for offset in offsets)
             if flags.rstrip(b"\0") != self._flags:
                 self._flags = flags.rstrip(b"\0")
-                self._doubt()
+                self._hold_back()
 
-    def _doubt(self) -> None:
+    def _hold_back(self) -> None:
+        """Keep data waiting until the device has sent its configuration again."""
         if not self._stream.in_doubt and not self._device.passive:
-            self._stream.in_doubt, self._doubted_at = True, time.monotonic()
+            self._stream.in_doubt, self._held_since = True, time.monotonic()
 
-    def _end_doubt(self) -> None:
+    def _release_held(self) -> None:
         """For want of an answer, go on with the last configuration if the data still fits it."""
         stream = self._stream
         size = stream.description.configuration.frame_bytes if stream.description else None
@@ -137,10 +144,10 @@ class Client:
             stream.settle()
             self._hand_over()
 
-    def _watch(self) -> None:
+    def _check_timeouts(self) -> None:
         now, description = time.monotonic(), self._stream.description
-        if now - self._doubted_at > _DOUBT_S:
-            self._end_doubt()
+        if now - self._held_since > _HOLD_BACK_S:
+            self._release_held()
         period_s = float(1 / description.configuration.rate) if description else 0.0
         if now - self._heard_at > max(SILENCE_S, 3 * period_s):
             asked = "" if description or self._device.passive else f" for IDCODE {self._idcode}"
@@ -151,7 +158,7 @@ class Client:
             if self.trouble or run.description is not self._announced:
                 self.trouble, self._announced = "", run.description
                 described = run.description.configuration
-                terminal.say(
+                messages.say(
                     f"Receiving stream {described.idcode} from {self._device.address}: "
                     f"{len(described.stations)} PMU{'s' * (len(described.stations) > 1)} at "
                     f"{float(described.rate):g} frames a second."
@@ -159,10 +166,10 @@ class Client:
             self._deliver(run)
             self.frames += len(run.frames)
 
-    def _complain(self, trouble: str) -> None:
+    def _report(self, trouble: str) -> None:
         if trouble != self.trouble:
             self.trouble = trouble
-            terminal.say(f"{self._device.address}: {trouble}. Trying again.")
+            messages.say(f"{self._device.address}: {trouble}. Trying again.")
 
 
 class _Requests:

@@ -21,7 +21,7 @@ _LAST_NS = 2**32 * NS_PER_SECOND
 
 
 @dataclass(frozen=True, eq=False)
-class Tape:
+class Spool:
     """`times_ns` is (frames,) and ascends; `values` is (frames, channels), NaN where missing."""
 
     rate: Fraction
@@ -38,7 +38,7 @@ class Tape:
         )
 
 
-def load(path: Path, options: ReadOptions) -> Tape:
+def load(path: Path, options: ReadOptions) -> Spool:
     """Rows come in any order, so one pass finds the frames and a second one fills them."""
     rows: dict[Channel, int] = {}
     rates, stamps = set(), []
@@ -64,7 +64,7 @@ def load(path: Path, options: ReadOptions) -> Tape:
         positions = np.searchsorted(frames, grid.snap(batch.times_ns))
         columns = np.array([rows[each] for each in batch.channels])
         values[positions[row], columns[own]] = batch.values[own, row]
-    return Tape(grid.rate, tuple(rows), times_ns[firsts], values)
+    return Spool(grid.rate, tuple(rows), times_ns[firsts], values)
 
 
 def _batches(path: Path, options: ReadOptions) -> Iterator[tuple[Fraction, Batch]]:

@@ -4,8 +4,9 @@ import math
 import time
 from contextlib import closing
 
-from catalog.domain.errors import InputError, ServiceError
-from pmucat import terminal
+from catalog.domain.errors import ServiceError
+from catalog.samples.streams import Stream
+from pmucat.live import messages
 from pmucat.live.buffer import Buffer
 from pmucat.live.client import Client, Device
 from pmucat.live.stopping import signalled
@@ -14,15 +15,12 @@ from pmucat.services.home import Home
 
 
 def listen(device: Device, source: str, pmu: str, seconds: float | None = None) -> None:
-    """Store the stream until SIGINT or SIGTERM, or for some seconds."""
-    if device.passive and device.address.scheme != "udp":
-        raise InputError(
-            "--passive takes datagrams: give this machine's address as udp://HOST:PORT."
-        )
+    """Store the stream until SIGINT or SIGTERM, or for some seconds, or until its source goes."""
     deadline = time.monotonic() + (math.inf if seconds is None else seconds)
-    identity = source, str(device.address), str(device.idcode)
+    stream = Stream(source, str(device.address), device.idcode, pmu)
+    identity = source, stream.url, str(device.idcode)
     with signalled() as told_to_stop, closing(Buffer(Home.chosen(), *identity)) as buffer:
-        storer = Storer(buffer, source, pmu)
+        storer: Storer = Storer(buffer, stream, lambda: buffer.trouble or client.trouble)
         client = Client(
             device,
             buffer.append,
@@ -32,14 +30,23 @@ def listen(device: Device, source: str, pmu: str, seconds: float | None = None) 
         try:
             client.run()
         finally:
+            buffer.write_held()
             storer.finish()
+        if storer.source_removed:
+            buffer.discard()
+            messages.say(f"Stopped, as the source {source!r} was removed.")
+            return
         if storer.failure:
             raise storer.failure
-        terminal.say(_summary(client, storer))
+        messages.say(_summary(client, storer))
         if buffer.oldest():
-            terminal.say(
+            messages.say(
                 f"The database is away, and the rest is kept in {buffer.folder}. The same "
                 "`listen` command stores it, and so does `pmucat ingest` of that folder."
+            )
+        if lost := buffer.lost_frames + buffer.held_frames:
+            raise ServiceError(
+                f"{lost:,} frames were lost while the disk of {buffer.folder} was full."
             )
         if not (client.frames or storer.added or told_to_stop()):
             raise ServiceError(

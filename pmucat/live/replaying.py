@@ -13,7 +13,7 @@ from catalog.readers.c37118.encoding import Encoder
 from catalog.readers.reading import ReadOptions
 from pmucat import terminal
 from pmucat.live import frame_spool
-from pmucat.live.frame_spool import Tape
+from pmucat.live.frame_spool import Spool
 from pmucat.live.server import Server
 from pmucat.live.stopping import signalled
 
@@ -25,7 +25,7 @@ _BURST = 256
 
 
 @dataclass(frozen=True)
-class Playing:
+class Playback:
     scheme: str
     #: 0 takes any free one.
     port: int
@@ -36,44 +36,44 @@ class Playing:
     now: bool
 
 
-def replay(path: Path, options: ReadOptions, playing: Playing) -> None:
+def replay(path: Path, options: ReadOptions, playback: Playback) -> None:
     """Print the address, start once a client asks for data, and return at the recording's end."""
     recording = frame_spool.load(path, options)
-    encoder = Encoder(recording.channels, recording.rate, playing.idcode, recording.nominal_hz)
-    server = Server(encoder, playing.scheme, playing.port)
+    encoder = Encoder(recording.channels, recording.rate, playback.idcode, recording.nominal_hz)
+    server = Server(encoder, playback.scheme, playback.port)
     with signalled() as told_to_stop, closing(server):
         print(server.address, flush=True)
         terminal.say(
             f"Serving {len(recording.times_ns):,} frames of {path.name} as stream "
-            f"{playing.idcode}, from when a client asks for data."
+            f"{playback.idcode}, from when a client asks for data."
         )
-        while not (server.has_audience or told_to_stop()):
-            server.attend(_TICK_S)
-        played = _play(recording, encoder, server, playing, told_to_stop)
+        while not (server.has_clients or told_to_stop()):
+            server.answer_commands(_TICK_S)
+        played = _play(recording, encoder, server, playback, told_to_stop)
     terminal.say(f"Played {played:,} frames.")
 
 
 def _play(
-    recording: Tape,
+    recording: Spool,
     encoder: Encoder,
     server: Server,
-    playing: Playing,
+    playback: Playback,
     told_to_stop: Callable[[], bool],
 ) -> int:
     """Like a real PMU it goes on when nobody listens. Returns the number of frames played."""
     times_ns = recording.times_ns
     steps_s = np.diff(times_ns, prepend=times_ns[0]) / NS_PER_SECOND
     longest_s = max(_LONGEST_GAP_S, float(1 / recording.rate))
-    due = time.monotonic() + np.cumsum(np.minimum(steps_s, longest_s)) / playing.speed
-    if playing.now:
+    due = time.monotonic() + np.cumsum(np.minimum(steps_s, longest_s)) / playback.speed
+    if playback.now:
         grid = FrameGrid(recording.rate)
         times_ns = times_ns + (grid.time_ns(grid.frame_at_ns(time.time_ns())) - times_ns[0])
     played = 0
     with terminal.progress() as progress:
         while played < len(due) and not told_to_stop():
-            server.attend(min(max(due[played] - time.monotonic(), 0), _TICK_S))
+            server.answer_commands(min(max(due[played] - time.monotonic(), 0), _TICK_S))
             stop = min(int(np.searchsorted(due, time.monotonic(), "right")), played + _BURST)
-            if stop > played and server.has_audience:
+            if stop > played and server.has_clients:
                 server.broadcast(
                     encoder.data(times_ns[played:stop], recording.values[played:stop].T)
                 )

@@ -17,7 +17,7 @@ _LOOPBACK = "127.0.0.1"
 #: A client that takes nothing for this long is dropped, so that it cannot hold up the others.
 _SLOWEST_CLIENT_S = 30.0
 #: How long clients get to read the last frames and hang up.
-_FAREWELL_S = 2.0
+_HANG_UP_S = 2.0
 _HEADER = b"A recording, replayed by pmucat."
 _CONFIGURATIONS: dict[int, Kind] = {
     Command.SEND_CFG1: Kind.CFG1,
@@ -53,10 +53,10 @@ class Server:
         self.address = Address(scheme, _LOOPBACK, self._socket.getsockname()[1])
 
     @property
-    def has_audience(self) -> bool:
+    def has_clients(self) -> bool:
         return any(peer.wants_data for peer in self._peers.values())
 
-    def attend(self, patience_s: float) -> None:
+    def answer_commands(self, patience_s: float) -> None:
         """Answer the commands that have come, waiting this long for the first."""
         links = {self._socket, *(peer.link for peer in self._peers.values())}
         for link in select.select(list(links), [], [], patience_s)[0]:
@@ -88,7 +88,7 @@ class Server:
             for peer in self._peers.values():
                 with suppress(OSError):
                     peer.link.shutdown(socket.SHUT_WR)
-            deadline = time.monotonic() + _FAREWELL_S
+            deadline = time.monotonic() + _HANG_UP_S
             while self._peers and (left_s := deadline - time.monotonic()) > 0:
                 links = [peer.link for peer in self._peers.values()]
                 for link in select.select(links, [], [], left_s)[0]:

@@ -1,11 +1,16 @@
 """Moves what is buffered into the catalog, on its own thread, so that receiving never waits."""
 
+import math
 import threading
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
+from sqlalchemy.orm import Session
 
 from catalog.db import connection, database
 from catalog.domain.errors import InputError, ServiceError
@@ -13,53 +18,65 @@ from catalog.domain.vocabulary import Channel
 from catalog.readers import NotARecordingError
 from catalog.readers.c37118 import files
 from catalog.readers.reading import Batch, ReadOptions
-from catalog.samples import ingest
-from pmucat import services, terminal
+from catalog.samples import streams
+from catalog.samples.ingest.appending import Appender, SourceRemovedError
+from pmucat import services
+from pmucat.live import messages
 from pmucat.live.buffer import Buffer
+from pmucat.live.client import SILENCE_S
 
-#: Short enough for an event to be found within seconds; long enough to share out a commit.
-EVERY_S = 0.5
+#: The pause between appends: it delays each event, but lets several frames share a commit.
+PAUSE_S = 0.25
 _RETRY_S = 1.0
+#: How often the listener tells the catalog that frames still come.
+_REPORT_EVERY_S = 2.0
 #: How long a listener that is told to stop waits for the database. The buffer keeps the rest.
-_FAREWELL_S = 60.0
+_LAST_WAIT_S = 60.0
 
 
 class Storer(threading.Thread):
-    def __init__(self, buffer: Buffer, source: str, pmu: str) -> None:
+    """`trouble` says why no frames reach the buffer, or is empty."""
+
+    def __init__(self, buffer: Buffer, stream: streams.Stream, trouble: Callable[[], str]) -> None:
         super().__init__(daemon=True)
-        self._buffer, self._source, self._options = buffer, source, ReadOptions(pmu=pmu)
+        self._buffer, self._stream, self._trouble = buffer, stream, trouble
+        self._appender, self._in_use = Appender(stream.source), _ChannelsInUse()
         self._finishing = threading.Event()
         self._url: str | None = None
-        self._valued: set[Channel] = set()
         self._away = False
+        self._silent_at = self._reported_at = -math.inf
+        self._reported_trouble = ""
         self.added = self.replaced = 0
+        self.source_removed = False
         #: What ended the thread, for the listener to raise.
         self.failure: Exception | None = None
 
     def run(self) -> None:
         try:
-            while not self._finishing.is_set():
-                self._store_oldest()
-                if not self._buffer.has_backlog or self._away:
-                    self._finishing.wait(_RETRY_S if self._away else EVERY_S)
-            while self._store_oldest():
-                pass
+            while True:
+                last_try = self._finishing.is_set()
+                if self._try_to_store() or last_try:
+                    return
+                self._finishing.wait(_RETRY_S)
+        except SourceRemovedError:
+            self.source_removed = True
         except Exception as error:
             self.failure = error
+            with suppress(Exception), database.session(self._url or "") as db:
+                streams.report(db, self._stream, connection.first_line(error), received=False)
 
     def finish(self) -> None:
         """Store what is left, if the database is there."""
         self._finishing.set()
-        self.join(_FAREWELL_S)
+        self.join(_LAST_WAIT_S)
 
-    def _store_oldest(self) -> bool:
-        """Whether a part was stored."""
+    def _try_to_store(self) -> bool:
+        """True once finished; False if the database is away."""
         try:
             # Asked once, so that a database that the user has stopped is not started again.
             self._url = self._url or services.database_url()
-            if (part := self._buffer.oldest()) is None:
-                return False
-            self._store(self._url, part)
+            with connection.explained(), database.dedicated_session(self._url) as db:
+                self._store_until_finished(db)
         except Exception as error:
             # A server that is full or has become a standby may recover, once it has been reached.
             if not (
@@ -67,35 +84,78 @@ class Storer(threading.Thread):
             ):
                 raise
             if not self._away:
-                terminal.say(f"{error}\nMeanwhile the stream is kept in {self._buffer.folder}.")
+                messages.say(f"{error}\nMeanwhile the stream is kept in {self._buffer.folder}.")
             self._away = True
             return False
+        return True
+
+    def _store_until_finished(self, db: Session) -> None:
+        self._report(db, received=False, at_once=True)
+        streams.announce_listener(db, self._stream)
+        db.commit()
+        while not self._finishing.is_set():
+            received = self._store_oldest(db)
+            self._appender.pack(db, ended=time.monotonic() > self._silent_at)
+            self._report(db, received=received)
+            if not self._buffer.has_backlog:
+                self._finishing.wait(PAUSE_S)
+        while self._store_oldest(db):
+            self._appender.pack(db)
+        self._appender.pack(db, ended=True)
+
+    def _store_oldest(self, db: Session) -> bool:
+        """Whether there was a part to store."""
+        if (part := self._buffer.oldest()) is None:
+            return False
+        self._store(db, part)
         self._buffer.drop_oldest()
         if self._away:
-            terminal.say("The database is back. Storing what was buffered.")
+            messages.say("The database is back. Storing what was buffered.")
         self._away = False
         return True
 
-    def _store(self, url: str, part: Path) -> None:
+    def _store(self, db: Session, part: Path) -> None:
+        options = ReadOptions(pmu=self._stream.pmu or self._stream.source)
         try:
-            for reading in files.read(part, self._options):
-                live = replace(reading, name="The stream", batches=self._in_use(reading.batches))
-                with database.session(url) as db:
-                    # A clock that steps back, as at a leap second, must not stop the stream.
-                    stored = ingest.store(db, self._source, live, replace=True)
-                self.added += stored.added
-                self.replaced += stored.replaced
+            for reading in files.read(part, options):
+                live = replace(reading, name="The stream")
+                for batch in map(self._in_use, reading.batches):
+                    if batch.values.size:
+                        appended = self._appender.append(db, live, batch)
+                        self.added += appended.added
+                        self.replaced += appended.replaced
+                self._silent_at = time.monotonic() + max(SILENCE_S, float(3 / reading.rate))
         except NotARecordingError:
             return  # the listener was killed before this part had a whole frame
         except InputError as error:
             kept = self._buffer.set_oldest_aside()
+            db.rollback()
+            self._appender.pack(db, ended=True)
             raise InputError(f"{error}\nThe refused frames are kept in {kept}.") from error
 
-    def _in_use(self, batches: Iterable[Batch]) -> Iterator[Batch]:
-        """Without the channels that have never had a value: C37.118 cannot leave a field out."""
-        for batch in batches:
-            valued = np.isfinite(batch.values).any(axis=1)
-            self._valued.update(batch.channels[row] for row in np.flatnonzero(valued))
-            rows = [row for row, channel in enumerate(batch.channels) if channel in self._valued]
-            channels = tuple(batch.channels[row] for row in rows)
-            yield replace(batch, channels=channels, values=batch.values[rows])
+    def _report(self, db: Session, *, received: bool, at_once: bool = False) -> None:
+        now, trouble = time.monotonic(), self._trouble()
+        due = received and now - self._reported_at >= _REPORT_EVERY_S
+        if due or at_once or trouble != self._reported_trouble:
+            streams.report(db, self._stream, trouble, received=received)
+            db.commit()
+            self._reported_trouble = trouble
+            if received:
+                self._reported_at = now
+
+
+class _ChannelsInUse:
+    """Takes out the channels that have never had a value: C37.118 cannot leave a field out."""
+
+    def __init__(self) -> None:
+        self._offered: tuple[Channel, ...] = ()
+        self._kept: tuple[Channel, ...] = ()
+        self._rows = np.zeros(0, bool)
+
+    def __call__(self, batch: Batch) -> Batch:
+        if batch.channels != self._offered:
+            kept, self._offered = set(self._kept), batch.channels
+            self._rows = np.array([channel in kept for channel in batch.channels], bool)
+        self._rows |= np.isfinite(batch.values).any(axis=1)
+        self._kept = tuple(compress(batch.channels, self._rows.tolist()))
+        return replace(batch, channels=self._kept, values=batch.values[self._rows])

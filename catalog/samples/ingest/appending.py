@@ -103,20 +103,23 @@ class Appender:
         self._at = at
         return appended
 
-    def pack_some(self, db: Session, *, ended: bool = False) -> bool:
-        """Pack some channels of a window that the stream has left. Is more of that to do?
+    def pack(self, db: Session, *, ended: bool = False) -> None:
+        """Pack windows that the stream has left or, once it has `ended`, all of its windows.
 
-        Once the stream has `ended`, its last window is packed too.
+        Of the window just left, a call packs only some channels, so that the frames of a wide
+        stream are never held up for long. Call this after each batch.
         """
         if not self._at or not (source := self._own_source(db)):
-            return False
+            return
         own = set(self._at.channel_ids)
         open_window = None if ended else windows.start_of(self._at.last_frame)
         due = [it for it in packing.waiting(db, source, open_window) if it.first_channel in own]
-        if due:
-            packing.pack(db, source, due[0])
+        for unpacked in due:
+            packing.pack(db, source, unpacked)
+            db.commit()
+            if not ended and unpacked.first_frame == due[-1].first_frame:
+                break
         db.commit()
-        return len(due) > 1
 
     def _own_source(self, db: Session) -> Source | None:
         """The source of the batches so far, locked. It must still be there."""

@@ -42,7 +42,7 @@ class Running:
 
 @pytest.fixture(autouse=True)
 def _never_give_up_on_a_busy_machine(monkeypatch):
-    for name in ("SILENCE_S", "_DOUBT_S"):
+    for name in ("SILENCE_S", "_HOLD_BACK_S"):
         monkeypatch.setattr(client, name, 600)
 
 
@@ -81,7 +81,7 @@ def test_a_change_of_scale_is_noticed_by_either_edge_of_the_flag(scripted):
 
 
 def test_data_goes_on_when_a_device_does_not_answer_while_sending(scripted, monkeypatch):
-    monkeypatch.setattr(client, "_DOUBT_S", 0.2)
+    monkeypatch.setattr(client, "_HOLD_BACK_S", 0.2)
     with Running(scripted.url) as running:
         scripted.greet(Device().cfg2())
         scripted.send(*Device().ramp(0, 3, stat=CHANGING))

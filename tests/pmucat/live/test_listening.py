@@ -2,7 +2,8 @@ import signal
 import socket
 from contextlib import closing
 
-from catalog.db import connection
+from catalog.db import connection, database
+from catalog.samples import sources
 from tests.naive.c37118 import Device
 from tests.support.runner import Pmucat, eventually
 
@@ -98,8 +99,20 @@ def test_frames_that_the_source_cannot_hold_stop_the_listener_and_are_kept(
 
 
 def test_a_device_that_is_not_there_is_reported(pmucat):
-    with socket.socket() as deaf:
-        deaf.bind(("127.0.0.1", 0))
-        url = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        url = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         message = pmucat.fails("listen", url, "--source", "nobody", "--seconds", 0.5)
     assert f"No data came from {url}: Connection refused" in message
+
+
+def test_a_listener_ends_cleanly_when_its_source_is_removed(pmucat, scripted, background):
+    listener = background(pmucat, "listen", scripted.url, "--source", "removed")
+    scripted.greet(Device().cfg2())
+    scripted.send(*Device().ramp(0, 5))
+    eventually(lambda: stored(pmucat, "removed"))
+    with database.session(pmucat.database_url) as db:
+        sources.remove(db, sources.named(db, "removed"))
+        scripted.send(*Device().ramp(5, 10))
+    assert "the source 'removed' was removed" in ended(listener)
+    assert not pmucat.sql("SELECT FROM report.sources WHERE source = 'removed'")

@@ -18,8 +18,7 @@ def send(db, appender, rows, values, **options):
     """As a listener does: append, then pack the windows that the stream has left."""
     one = reading(rows, values[:, rows], batch=len(rows), **options)
     appended = appender.append(db, one, one.batches[0])
-    while appender.pack_some(db):
-        pass
+    appender.pack(db)
     return appended
 
 
@@ -55,8 +54,7 @@ def test_a_stream_with_late_and_repeated_frames_ends_as_its_file_would(db, seed,
 
     values[:, 2500:2600] = np.nan
     for ended in (False, True):
-        while appender.pack_some(db, ended=ended):
-            pass
+        appender.pack(db, ended=ended)
         assert (windows.live_stop(db, sources.named(db, "live")) is None) == ended
         assert loaded(db, 4000, "live").tobytes() == values.tobytes()
         assert in_sql(db, "live", 4000).tobytes() == values.tobytes()
