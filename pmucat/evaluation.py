@@ -1,7 +1,8 @@
 """Scores a source's events against an events file."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from typing import Any
 
@@ -17,53 +18,60 @@ from catalog.samples import coverage
 from catalog.samples.coverage import Stretch
 from pmucat import terminal
 from workers.methods.evaluation import scoring
-from workers.methods.evaluation.scoring import Answer
+from workers.methods.evaluation.scoring import Verdict
 
 #: A recording that ends this near the log's first or last row is taken to be logged to its end.
 #: In a longer one, nothing says that the log goes on.
 EDGE_S = 3600
 UNKNOWN = "(unknown)"
+#: Empty clips that the table names. The JSON has them all.
+_SHOWN = 20
+
+Progress = Callable[[str, float], None]
 
 
 @dataclass(frozen=True)
 class Scope:
-    """What is scored: `detector` keeps only the events that it saw."""
+    """What is scored. `detector` keeps only the events that it saw, or those it finds `alone`."""
 
     tolerance_s: float = scoring.TOLERANCE_S
     since: datetime | None = None
     until: datetime | None = None
     detector: str | None = None
+    alone: bool = False
 
 
 def evaluate(
-    db: Session, source: Source, log: Sequence[LoggedEvent], scope: Scope
+    db: Session,
+    source: Source,
+    log: Sequence[LoggedEvent],
+    scope: Scope,
+    progress: Progress = lambda _doing, _share: None,
 ) -> dict[str, Any]:
     """The figures, as one row. Logged rows where the source has no data are left out."""
     grid, stretches = source.grid, coverage.stretches(db, source)
-    logged = [row for row in log if _covered(grid, stretches, row, scope)]
+    logged = _once_a_recording([row for row in log if _covered(grid, stretches, row, scope)])
     if not logged:
         times = f" from {to_datetime(log[0].time_ns).isoformat()}" if log else ""
         raise InputError(
             f"None of the file's {len(log)} events{times} lies where {source.name!r} has data. "
             "Check --source, --timezone and --start."
         )
-    period = _period(grid, stretches, logged, scope)
-    found = [
-        Answer(to_ns(event.onset), event.identified_as, tuple(event.location))
-        for event in events.between(db, source, period.start, period.stop)
-        if scope.detector is None or scope.detector in event.detectors
-    ]
-    score = scoring.detection([answer.onset_ns for answer in found], logged, scope.tolerance_s)
+    periods = _periods(grid, stretches, logged, scope)
+    found = _found(db, source, periods, scope, progress)
+    empty, rows = _at_main_events(logged, found)
+    score = scoring.detection([verdict.onset_ns for verdict in found], rows, scope.tolerance_s)
     pairs = [(logged[i], found[j]) for i, j in score.pairs]
-    seconds = sum(_seconds_within(stretch, period) for stretch in stretches)
-    if not seconds:
+    if not (seconds := _seconds(grid, stretches, logged, periods)):
         raise InputError(f"{source.name!r} has no data in that period. Widen --from and --to.")
-    errors = np.abs(score.errors_s)
-    naming = scoring.naming(pairs)
+    errors = np.abs(
+        [e for (row, _), e in zip(pairs, score.errors_s, strict=True) if row.until_ns is None]
+    )
+    naming, timed = scoring.naming(pairs), len(errors) > 0
     return {
         "source": source.name,
-        "from": grid.time(period.start),
-        "to": grid.time(period.stop),
+        "from": grid.time(periods[0].start),
+        "to": grid.time(periods[-1].stop),
         "hours": seconds / 3600,
         "logged": score.logged,
         "not_scored": len(log) - len(logged),
@@ -76,51 +84,110 @@ def evaluate(
         "f1": score.f1,
         "mcc": score.mcc(seconds),
         "false_alarms_an_hour": score.false_alarms * 3600 / seconds,
-        "onset_error_median_s": float(np.median(errors)) if pairs else None,
-        "onset_error_largest_s": float(errors.max()) if pairs else None,
-        "onset_exact": float(np.mean(errors * float(grid.rate) < 0.5)) if pairs else None,
-        "iar": naming.iar,
+        "onset_error_median_s": float(np.median(errors)) if timed else None,
+        "onset_error_largest_s": float(errors.max()) if timed else None,
+        "onset_exact": float(np.mean(errors * float(grid.rate) < 0.5)) if timed else None,
+        "iar": None if scope.alone else naming.iar,
         "elar": naming.elar,
         "alar": naming.alar,
         "labels": _by_label(logged, pairs),
+        "empty_clips": [{"record": row.record, "label": row.label} for row in empty],
     }
 
 
+def _found(
+    db: Session, source: Source, periods: Sequence[range], scope: Scope, progress: Progress
+) -> list[Verdict]:
+    """The events to score, in order of onset."""
+    grid = source.grid
+    if scope.detector and scope.alone:
+        from workers.actions import trial_run
+
+        return [
+            Verdict(grid.time_ns(e.onset), None, tuple(place.pmu for place in e.places), e.severity)
+            for e in trial_run.events_found(db, source, scope.detector, periods, progress)
+        ]
+    starts = [period.start for period in periods]
+    return [
+        Verdict(to_ns(event.onset), event.identified_as, tuple(event.location), event.severity)
+        for event in events.between(db, source, periods[0].start, periods[-1].stop)
+        if event.onset_frame in periods[bisect_right(starts, event.onset_frame) - 1]
+        and (scope.detector is None or scope.detector in event.detectors)
+    ]
+
+
 def _covered(grid: FrameGrid, stretches: list[Stretch], row: LoggedEvent, scope: Scope) -> bool:
-    moment, reach = to_datetime(row.time_ns), scoring.reach_ns(row, scope.tolerance_s)
+    moment = to_datetime(row.time_ns)
     if (scope.since and moment < scope.since) or (scope.until and moment > scope.until):
         return False
-    low, high = grid.frame_at_ns(row.time_ns - reach), grid.frame_at_ns(row.time_ns + reach)
-    return any(low < stretch.frames.stop and high >= stretch.frames.start for stretch in stretches)
+    low, high = map(grid.frame_at_ns, scoring.window_ns(row, scope.tolerance_s))
+    last = bisect_right(stretches, high, key=lambda stretch: stretch.frames.start) - 1
+    return last >= 0 and low < stretches[last].frames.stop
 
 
-def _period(
+def _once_a_recording(logged: list[LoggedEvent]) -> list[LoggedEvent]:
+    """Clips that several devices made of one event overlap, and count as one."""
+    kept = [row for row in logged if row.until_ns is None]
+    joined: list[LoggedEvent] = []
+    for row in sorted((r for r in logged if r.until_ns is not None), key=lambda r: r.time_ns):
+        if joined and row.time_ns < (end := joined[-1].until_ns or 0):
+            joined[-1] = replace(joined[-1], until_ns=max(end, row.until_ns or 0))
+        else:
+            joined.append(row)
+    return kept + joined
+
+
+def _at_main_events(
+    logged: list[LoggedEvent], found: list[Verdict]
+) -> tuple[list[LoggedEvent], list[LoggedEvent]]:
+    """The rows whose clips hold no event, and all rows with each clip narrowed to its worst."""
+    onsets, empty, rows = [verdict.onset_ns for verdict in found], [], []
+    for row in logged:
+        rows.append(row)
+        if row.until_ns is not None:
+            within = found[bisect_left(onsets, row.time_ns) : bisect_right(onsets, row.until_ns)]
+            if main := max(within, key=lambda verdict: verdict.severity, default=None):
+                rows[-1] = replace(row, time_ns=main.onset_ns, until_ns=main.onset_ns)
+            else:
+                empty.append(row)
+    return empty, rows
+
+
+def _periods(
     grid: FrameGrid, stretches: list[Stretch], logged: list[LoggedEvent], scope: Scope
-) -> range:
-    """The frames that the log speaks for."""
-    reaches = [(row.time_ns, scoring.reach_ns(row, scope.tolerance_s)) for row in logged]
-    start = grid.frame_at_ns(min(time - reach for time, reach in reaches))
-    stop = grid.frame_at_ns(max(time + reach for time, reach in reaches)) + 1
+) -> list[range]:
+    """The frames that the log speaks for, in order: its clips, if it names nothing else."""
+    windows = [scoring.window_ns(row, scope.tolerance_s) for row in logged]
+    spans = [range(grid.frame_at_ns(low), grid.frame_at_ns(high)) for low, high in windows]
+    if all(row.until_ns is not None for row in logged):
+        return spans
+    start, stop = min(span.start for span in spans), max(span.stop for span in spans) + 1
     edge = EDGE_S * grid.rate
     for frames in (stretch.frames for stretch in stretches):
         if start in frames and start - frames.start <= edge:
             start = frames.start
         if stop in frames and frames.stop - stop <= edge:
             stop = frames.stop
-    return range(
-        grid.frame_at(scope.since) if scope.since else start,
-        grid.frame_at(scope.until) + 1 if scope.until else stop,
+    start = grid.frame_at(scope.since) if scope.since else start
+    return [range(start, grid.frame_at(scope.until) + 1 if scope.until else stop)]
+
+
+def _seconds(
+    grid: FrameGrid, stretches: list[Stretch], logged: list[LoggedEvent], periods: list[range]
+) -> float:
+    """How much data the periods hold. A clip is all data."""
+    if all(row.until_ns is not None for row in logged):
+        return float(sum(map(len, periods)) / grid.rate)
+    (period,) = periods
+    shared = (
+        (each, range(max(each.frames.start, period.start), min(each.frames.stop, period.stop)))
+        for each in stretches
     )
-
-
-def _seconds_within(stretch: Stretch, period: range) -> float:
-    frames = stretch.frames
-    shared = range(max(frames.start, period.start), min(frames.stop, period.stop))
-    return stretch.seconds * len(shared) / len(frames)
+    return sum(each.seconds * len(frames) / len(each.frames) for each, frames in shared)
 
 
 def _by_label(
-    logged: list[LoggedEvent], pairs: list[tuple[LoggedEvent, Answer]]
+    logged: list[LoggedEvent], pairs: list[tuple[LoggedEvent, Verdict]]
 ) -> list[dict[str, Any]]:
     confusion = scoring.confusion(pairs)
     rows = []
@@ -142,7 +209,7 @@ def print_tables(result: dict[str, Any]) -> None:
         return round(value, 4) if isinstance(value, float) else value
 
     labels = result["labels"]
-    figures = [(name, short(value)) for name, value in result.items() if name != "labels"]
+    figures = [(name, short(v)) for name, v in result.items() if not isinstance(v, list)]
     terminal.print_table(["figure", "value"], figures)
     print()
     columns = ["label", "logged", "matched", "iar", "elar", "alar"]
@@ -153,3 +220,8 @@ def print_tables(result: dict[str, Any]) -> None:
         ["confusion: logged \\ identified", *names],
         ([row["label"], *(row["identified_as"].get(name, 0) for name in names)] for row in labels),
     )
+    if empty := result["empty_clips"]:
+        print(f"\nNothing was detected in {len(empty):,} labelled clips:")
+        terminal.print_table(["record", "label"], ([*row.values()] for row in empty[:_SHOWN]))
+        if len(empty) > _SHOWN:
+            print(f"and {len(empty) - _SHOWN:,} more, which --format json lists.")

@@ -5,7 +5,7 @@ excursion is an estimate, and two blocks may each place it in the other. So a bl
 such an event just past its end, and the next block yields it, whichever is analysed first.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -20,6 +20,8 @@ GRADUAL_S = 5.0
 SHARP_S = 0.25
 #: More data or a new model can move an onset. Within this, it is still the same event.
 SAME_EVENT_S = 2.0
+#: On a slow source, it may always move by this many frames.
+SAME_EVENT_FRAMES = 2
 
 
 def _is_gradual(event: FoundEvent) -> bool:
@@ -30,9 +32,44 @@ def _overlap(new: FoundEvent, old: Event) -> bool:
     return old.onset_frame < new.stop and new.onset < old.stop_frame
 
 
+def begin_together(new: FoundEvent, old: Event, rate: float) -> bool:
+    rough = old.added or GRADUAL.issuperset(old.detectors)
+    slack = max((GRADUAL_S if rough else SAME_EVENT_S) * rate, SAME_EVENT_FRAMES)
+    return bool(abs(old.onset_frame - new.onset) <= slack)
+
+
+def coincide(new: FoundEvent, old: Event, rate: float) -> bool:
+    """Whether their times allow a found and a stored event to be one.
+
+    A sharp onset well inside a stored event is another happening, unless that was only a draft.
+    """
+    within = new.onset <= old.onset_frame or _is_gradual(new) or old.provisional
+    return begin_together(new, old, rate) or (within and not old.added and _overlap(new, old))
+
+
+def pair(
+    found: Sequence[FoundEvent],
+    stored: Sequence[Event],
+    continues: Callable[[FoundEvent, Event], bool],
+) -> dict[int, Event]:
+    """The stored event that each found one continues, by its index. Nearest onsets go first."""
+    candidates = sorted(
+        (abs(old.onset_frame - new.onset), old.vanished_at is not None, index, place)
+        for index, new in enumerate(found)
+        for place, old in enumerate(stored)
+    )
+    pairs: dict[int, Event] = {}
+    taken = set()
+    for *_, index, place in candidates:
+        if index not in pairs and place not in taken and continues(found[index], stored[place]):
+            pairs[index] = stored[place]
+            taken.add(place)
+    return pairs
+
+
 @dataclass(frozen=True)
-class Claim:
-    """One block's claim. `core` is its frames."""
+class BlockClaim:
+    """The events that one block answers for. `core` is its frames."""
 
     core: range
     rate: float
@@ -46,8 +83,8 @@ class Claim:
         return round(GRADUAL_S * self.rate)
 
     @property
-    def reach(self) -> range:
-        """The onsets of the stored events that may be this block's under another name."""
+    def onsets(self) -> range:
+        """The onsets of the stored events that may be this block's, whichever has them now."""
         return range(self.core.start - self._overhang, self.core.stop + 2 * self._overhang)
 
     def holds(self, event: Event) -> bool:
@@ -66,31 +103,17 @@ class Claim:
 
         return [new for new in found if claimed(new)]
 
-    def pair(self, own: Sequence[FoundEvent], stored: Sequence[Event]) -> dict[int, Event]:
-        """The stored event that each found one continues, nearest onsets first."""
-        candidates = sorted(
-            (abs(old.onset_frame - new.onset), index, place)
-            for index, new in enumerate(own)
-            for place, old in enumerate(stored)
-            if self._continues(new, old)
-        )
-        pairs: dict[int, Event] = {}
-        for _, index, place in candidates:
-            if index not in pairs and stored[place] not in pairs.values():
-                pairs[index] = stored[place]
-        return pairs
+    def may_continue(self, new: FoundEvent, old: Event) -> bool:
+        """Whether, going by time alone, one of this block's events is a stored one."""
+        if self.holds(old) or old.provisional or old.added:
+            return coincide(new, old, self.rate)
+        return self._seen_by_both(new, old)
 
     def continues_until(self, found: Iterable[FoundEvent]) -> int | None:
         """The end of whatever runs into this block from the one before."""
         start = self.core.start
         ends = (e.stop for e in found if e.onset < start + self._overhang * _is_gradual(e))
         return max((int(stop) for stop in ends if stop > start), default=None)
-
-    def _continues(self, new: FoundEvent, old: Event) -> bool:
-        if self.holds(old):
-            near = abs(old.onset_frame - new.onset) <= SAME_EVENT_S * self.rate
-            return near or _overlap(new, old)
-        return self._seen_by_both(new, old)
 
     def _seen_by_both(self, new: FoundEvent, old: Event) -> bool:
         """Whether a neighbouring block's event is this one."""

@@ -15,7 +15,7 @@ from catalog.domain.findings import Model
 
 
 @dataclass(frozen=True)
-class Provenance:
+class Fitting:
     """The job that fitted a model, and how much data the source had to offer it."""
 
     made_by: str
@@ -44,7 +44,7 @@ def add(
     detector: str,
     fitted: Model | str,
     tuned: Mapping[str, float],
-    provenance: Provenance,
+    fitting: Fitting,
 ) -> DetectorModel:
     """Publish a detector's next version: a model, or the reason why there is none."""
     hold(db, Lock.MODELS, source.source_id)
@@ -56,13 +56,13 @@ def add(
         source_id=source.source_id,
         detector=detector,
         version=(db.scalar(last) or 0) + 1,
-        made_by=provenance.made_by,
+        made_by=fitting.made_by,
         settings={name: float(value) for name, value in settings.items()},
         tuned={name: float(value) for name, value in tuned.items()},
         arrays=arrays.pack(fitted.arrays) if isinstance(fitted, Model) else None,
         unsuited=None if isinstance(fitted, Model) else fitted,
-        trained_seconds=provenance.seconds,
-        trained_channels=provenance.channels,
+        trained_seconds=fitting.seconds,
+        trained_channels=fitting.channels,
     )
     db.add(row)
     db.flush()

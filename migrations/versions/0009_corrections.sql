@@ -2,17 +2,16 @@
 -- dismissed_at: a person called it false. It keeps its row, so that analysis knows it again.
 -- vanished_at: analysis no longer finds it, and it stays for its label or notes. Another event may
 -- then begin at the same frame.
--- drafts: how often a provisional event has been written.
+-- draft: how far a provisional event has come (catalog/events/drafts.py).
 ALTER TABLE events
     ADD added boolean NOT NULL DEFAULT false,
     ADD dismissed_at timestamptz,
     ADD vanished_at timestamptz,
     ADD provisional boolean NOT NULL DEFAULT false,
-    ADD drafts smallint NOT NULL DEFAULT 0,
+    ADD draft smallint NOT NULL DEFAULT 0,
     ADD CONSTRAINT events_dismissed_in_no_cluster CHECK (dismissed_at IS NULL OR cluster_id IS NULL),
     DROP CONSTRAINT events_source_id_onset_frame_key,
-    ADD CONSTRAINT events_one_a_frame UNIQUE NULLS NOT DISTINCT (source_id, onset_frame, vanished_at)
-        DEFERRABLE;
+    ADD CONSTRAINT events_one_a_frame UNIQUE NULLS NOT DISTINCT (source_id, onset_frame, vanished_at);
 CREATE INDEX events_dismissed ON events (source_id, onset) WHERE dismissed_at IS NOT NULL;
 CREATE INDEX events_vanished ON events (source_id, onset) WHERE vanished_at IS NOT NULL;
 CREATE INDEX events_provisional ON events (source_id, onset_frame) WHERE provisional;
@@ -32,17 +31,30 @@ CREATE INDEX corrections_by_event ON corrections (event_id);
 -- detectors: those that the source's jobs run; NULL for the default set.
 -- complete_log: its log lists every event, so that tuning may call any other a false alarm.
 -- reported_skips: for each skipped detector, the reason that the user has already been given.
+-- unreported_deletions: events that any worker has deleted since a run last reported them.
 CREATE TABLE analysis_settings (
     source_id integer PRIMARY KEY REFERENCES sources ON DELETE CASCADE,
     detectors text[] CHECK (cardinality(detectors) > 0),
     complete_log boolean NOT NULL DEFAULT false,
-    reported_skips jsonb NOT NULL DEFAULT '{}'
+    reported_skips jsonb NOT NULL DEFAULT '{}',
+    unreported_deletions integer NOT NULL DEFAULT 0
 );
 
 -- An inherited block was analysed by an earlier release, whose methods differ. It keeps its events
 -- until its samples change or someone asks for it to be analysed again.
-ALTER TABLE blocks ADD inherited boolean NOT NULL DEFAULT false;
+-- open_until: a live stream is filling the block, and more frames are expected until then. It is
+-- NULL in a block that no stream has touched.
+-- provisional: its last analysis was not the final one.
+-- due_at: when an open block is analysed next, or a failed one is tried again.
+ALTER TABLE blocks
+    ADD inherited boolean NOT NULL DEFAULT false,
+    ADD open_until timestamptz,
+    ADD provisional boolean NOT NULL DEFAULT false,
+    ADD due_at timestamptz NOT NULL DEFAULT now();
 UPDATE blocks SET inherited = true WHERE analysed_revision = revision AND NOT partial;
+DROP INDEX blocks_waiting;
+CREATE INDEX blocks_waiting ON blocks (source_id, start_frame)
+WHERE analysed_revision < revision OR partial OR provisional;
 
 CREATE OR REPLACE FUNCTION count_events() RETURNS trigger LANGUAGE plpgsql AS $$
 DECLARE
@@ -68,26 +80,33 @@ END $$;
 
 -- Runs as its transaction commits, under one lock that lasts until the commit is visible. So
 -- cursors become visible in order, and a reader that has seen one has seen all below it.
+-- An event takes one cursor a transaction: pmucat.feed_after holds the last one from before it.
 -- A restored event is new again, since readers dropped it when it was dismissed.
 CREATE OR REPLACE FUNCTION feed_event() RETURNS trigger LANGUAGE plpgsql AS $$
 DECLARE
+    earlier bigint := nullif(current_setting('pmucat.feed_after', true), '');
     number bigint;
     source_name text;
 BEGIN
-    PERFORM pg_advisory_xact_lock(5262677, 1);
-    number := nextval('event_changes_cursor_seq');
+    IF earlier IS NULL THEN
+        PERFORM pg_advisory_xact_lock(5262677, 1);
+        SELECT coalesce(max(cursor), 0) INTO earlier FROM event_changes;
+        PERFORM set_config('pmucat.feed_after', earlier::text, true);
+    END IF;
     IF TG_OP = 'INSERT'
         OR TG_OP = 'UPDATE' AND OLD.dismissed_at IS NOT NULL AND NEW.dismissed_at IS NULL
     THEN
         SELECT name INTO source_name FROM sources WHERE source_id = NEW.source_id;
         IF FOUND THEN
+            number := nextval('event_changes_cursor_seq');
             INSERT INTO event_changes VALUES (NEW.event_id, source_name, number, number)
             ON CONFLICT (event_id) DO UPDATE SET cursor = number, first_cursor = number;
             PERFORM pg_notify('pmucat_events',
                 json_build_object('event_id', NEW.event_id, 'source', source_name)::text);
         END IF;
     ELSE
-        UPDATE event_changes SET cursor = number WHERE event_id = OLD.event_id;
+        UPDATE event_changes SET cursor = nextval('event_changes_cursor_seq')
+        WHERE event_id = OLD.event_id AND cursor <= earlier;
     END IF;
     RETURN NULL;
 END $$;
@@ -97,7 +116,13 @@ END $$;
 CREATE PROCEDURE publish_event_column(name text, meaning text) LANGUAGE plpgsql AS $$
 DECLARE
     details constant text := $details$(
-        SELECT e.*, s.name AS source, NULL::text AS record
+        SELECT e.*, s.name AS source,
+            CASE WHEN EXISTS (SELECT FROM clips) THEN (
+                SELECT c.record FROM clips c
+                WHERE c.source_id = e.source_id
+                    AND int8range(c.start_frame, c.stop_frame) @> e.onset_frame
+                ORDER BY (e.location[1] = ANY(c.pmus)) IS TRUE DESC, c.record LIMIT 1
+            ) END AS record
         FROM events e JOIN sources s USING (source_id)
     ) e$details$;
     shown text[] := ARRAY(

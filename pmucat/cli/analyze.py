@@ -21,18 +21,44 @@ from pmucat.cli.options import (
     Timezone,
     Until,
 )
-from workers.methods.detectors import DETECTORS, check_name
+from workers.methods.detectors import DETECTORS, NAMES, check_name
 
 app = typer.Typer()
 
+_DEFAULT = "default"
+_MOST_TRIALS = 500
+_LARGEST_TOLERANCE_S = 86_400
+
 Detectors = Annotated[
     list[str] | None,
-    typer.Option("--detector", metavar="NAME", help=f"Only these, of: {', '.join(DETECTORS)}."),
+    typer.Option(
+        "--detector",
+        metavar="NAME",
+        help=f"Only this one; repeat it for more. Choose from: {', '.join(NAMES)}, "
+        f"or {_DEFAULT} for the default set.",
+    ),
 ]
 
 
 def _checked(names: list[str] | None) -> list[str]:
-    return [check_name(name) for name in dict.fromkeys(names or ())]
+    named = (each for name in names or () for each in (DETECTORS if name == _DEFAULT else [name]))
+    return [check_name(name) for name in dict.fromkeys(named)]
+
+
+def _keep(source: str | None, names: list[str]) -> None:
+    from catalog.events import analysis_settings
+    from catalog.samples import sources
+    from pmucat.services import session
+
+    if source is None or not names:
+        raise InputError(
+            "--keep stores one source's detectors. Give --source, and --detector NAME or "
+            f"--detector {_DEFAULT}."
+        )
+    with session() as db:
+        chosen = None if set(names) == set(DETECTORS) else names
+        analysis_settings.choose_detectors(db, sources.named(db, source), chosen)
+    terminal.say(f"{source}: from now on its jobs run {', '.join(chosen or ['the default set'])}.")
 
 
 @app.command()
@@ -43,10 +69,21 @@ def analyze(
         bool,
         typer.Option("--again", help="Analyse all stored data afresh; ids and labels stay."),
     ] = False,
+    keep: Annotated[
+        bool,
+        typer.Option("--keep", help="Make these the detectors that the source's jobs run."),
+    ] = False,
 ) -> None:
-    """Find, cluster, identify and label the events in new data."""
+    """Find, cluster, identify and label the events in new data.
+
+    Running some detectors never removes what the others have found.
+
+    Example: pmucat analyze --source north
+    """
     from pmucat.waiting import run_job
 
+    if keep:
+        _keep(source, _checked(detectors))
     run_job("analyze", source, {"detectors": _checked(detectors), "again": again})
 
 
@@ -85,7 +122,10 @@ def train(
         bool, typer.Option("--reset", help="Forget the settings that were tuned or set before.")
     ] = False,
 ) -> None:
-    """Refit the detectors on recent data, and train the gan."""
+    """Refit the detectors on recent data, and train the gan.
+
+    Example: pmucat run train --source north --detector transient --set transient.threshold=8
+    """
     from pmucat.waiting import run_job
 
     names = _checked(detectors)
@@ -98,24 +138,46 @@ def tune(
     source: AnySource = None,
     detectors: Detectors = None,
     trials: Annotated[
-        int | None, typer.Option(min=1, max=500, help="Settings to try for each detector.")
+        int | None,
+        typer.Option(metavar="N", help="Settings to try for each detector; 25 unless given."),
+    ] = None,
+    complete_log: Annotated[
+        bool | None,
+        typer.Option(
+            "--complete-log/--partial-log",
+            help="Whether the log lists every event, so that any other is a false alarm. It is "
+            "taken as partial until you say so, and the answer is remembered.",
+        ),
     ] = None,
 ) -> None:
-    """Tune thresholds and windows against the log given to `label import`."""
+    """Tune thresholds and windows against the log given to `label import`.
+
+    Example: pmucat run tune --source north --detector rank
+    """
     from pmucat.waiting import run_job
 
-    run_job("tune", source, {"detectors": _checked(detectors), "trials": trials})
+    if trials is not None and not 1 <= trials <= _MOST_TRIALS:
+        raise InputError(f"--trials must be from 1 to {_MOST_TRIALS}.")
+    parameters = {"detectors": _checked(detectors), "trials": trials, "complete_log": complete_log}
+    run_job("tune", source, parameters)
 
 
 @app.command()
 def evaluate(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Events: time, label, location.")],
     source: OneSource,
+    file: Annotated[
+        Path | None,
+        typer.Argument(metavar="FILE", help="Events: a time or a clip's file, label, location."),
+    ] = None,
+    label_by_folder: Annotated[
+        bool,
+        typer.Option(
+            "--label-by-folder", help="In place of FILE: each clip's folder is its label."
+        ),
+    ] = False,
     tolerance: Annotated[
         float | None,
         typer.Option(
-            min=0,
-            max=86400,
             metavar="SECONDS",
             help="How far an onset may be off; 0.5 unless given.",
         ),
@@ -123,6 +185,14 @@ def evaluate(
     detector: Annotated[
         str | None, typer.Option(metavar="NAME", help="Only the events that this detector saw.")
     ] = None,
+    alone: Annotated[
+        bool,
+        typer.Option(
+            "--alone",
+            help="Run --detector by itself on the stored samples, and score that. The catalog "
+            "is not changed.",
+        ),
+    ] = False,
     since: Since = None,
     until: Until = None,
     timezone: Timezone = None,
@@ -134,22 +204,37 @@ def evaluate(
     """Score the catalog against an events file.
 
     It scores detection, identification and location.
+
+    Example: pmucat evaluate day2.events.csv --source north --detector graph --alone
     """
     from catalog.readers.event_log import read_log
-    from catalog.samples import sources
+    from catalog.samples import clips, sources
     from pmucat import evaluation
     from pmucat.services import session
     from workers.methods.evaluation.scoring import TOLERANCE_S
 
-    log = read_log(file, timezone=timezone, start=start, day_first=day_first, encoding=encoding)
-    reach = TOLERANCE_S if tolerance is None else tolerance
-    scope = evaluation.Scope(reach, since, until, detector and check_name(detector))
-    with session() as db:
-        result = evaluation.evaluate(db, sources.named(db, source), log, scope)
+    if (file is None) != label_by_folder:
+        raise InputError("Give a file of events, or else --label-by-folder.")
+    if alone and detector is None:
+        raise InputError("--alone scores one detector. Name it with --detector.")
+    tolerance_s = TOLERANCE_S if tolerance is None else tolerance
+    if not 0 <= tolerance_s <= _LARGEST_TOLERANCE_S:
+        raise InputError(f"--tolerance must be from 0 to {_LARGEST_TOLERANCE_S} seconds.")
+    scope = evaluation.Scope(tolerance_s, since, until, detector and check_name(detector), alone)
+    with session() as db, terminal.progress() as progress:
+        scored = sources.named(db, source)
+        if file is None:
+            log = clips.folder_labels(db, scored)
+        else:
+            rows = read_log(
+                file, timezone=timezone, start=start, day_first=day_first, encoding=encoding
+            )
+            log = clips.resolve(db, scored, rows, terminal.say)
+        result = evaluation.evaluate(db, scored, log, scope, progress)
     if output is Format.JSON:
         terminal.print_json([result])
     elif output is Format.CSV:
-        del result["labels"]
+        del result["labels"], result["empty_clips"]
         terminal.print_rows(output, list(result), [list(result.values())])
     else:
         evaluation.print_tables(result)

@@ -1,5 +1,6 @@
 """The analyze job: from outstanding samples to clustered, identified and labelled events."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -7,16 +8,17 @@ from typing import Any
 from sqlalchemy.orm import Session
 
 from catalog.db.locks import Lock, hold
+from catalog.db.models.jobs import JobRun
 from catalog.db.models.measurements import Source
 from catalog.domain.errors import PmucatError
-from catalog.events import blocks, detector_models, events
+from catalog.events import analysis_settings, blocks, events
 from workers.jobs.interface import Outcome, Run
-from workers.methods.detectors import DETECTORS
-from workers.steps import assign, identify, initial_fit, label, measure
-from workers.steps.detect import Worklist
+from workers.steps import catalogue, detector_choice, initial_fit, measure
+from workers.steps.detect import Worklist, still_learning
+from workers.steps.detector_choice import UsableModels
 
-#: Events catalogued in one transaction.
-BATCH = 200
+#: While a stream runs, the other worker processes are left to it, unless more blocks wait.
+_FEW_BLOCKS = 6
 _UNTRAINED = "it is untrained; on a feeder, `pmucat run train` trains it"
 
 
@@ -26,35 +28,35 @@ def analyze(run: Run) -> Outcome:
     Parameters: `detectors` to run only those; `again` to start afresh; `new_data_only` to leave
     unchanged blocks alone, even if a detector has been trained since they were analysed.
     """
-    db, source = run.db, run.source
-    asked = run.parameters.get("detectors") or list(DETECTORS)
-    if run.parameters.get("again"):
-        blocks.mark_all(db, source, forget_detectors=True)
-    elif not run.parameters.get("new_data_only"):
-        blocks.forgive_errors(db, source)
-    db.commit()
-    enlisted = blocks.backlog(db, source).blocks - 1
+    db, source, parameters = run.db, run.source, run.parameters
+    _mark_asked(run)
+    streaming = blocks.is_streaming(db, source)
+    enlisted = _helpers(blocks.backlog(db, source).blocks, streaming)
     run.enlist(enlisted)
-    initial_fit.fit(db, source, asked, partial(run.progress, "Learning the ambient behaviour"))
+    _fit(db, source, parameters, streaming, partial(run.progress, "Learning the ambient behaviour"))
+    if not streaming or not still_learning(UsableModels(db, source)):
+        blocks.mark_provisional(db, source)
+        db.commit()
 
-    worklist = _worklist(db, source, run.parameters)
-    run.enlist(len(worklist.revisions) - 1 - max(enlisted, 0))
+    worklist = _worklist(db, source, parameters, streaming)
+    run.enlist(_helpers(len(worklist.revisions), streaming) - enlisted)
     worklist.work(wait=False, progress=partial(run.progress, "Detecting"))
     worklist.work(wait=True)
     measure.outstanding(db, source, list(worklist.revisions))
-    catalogued = _catalogue(run)
+    catalogued = worklist.catalogued + _catalogue(run)
     _report_failures(db, source, worklist)
 
-    skipped = worklist.skipped | _without_model(db, source, run.parameters.get("detectors"))
-    count = len(worklist.revisions)
-    worth_saying = skipped if count or run.parameters.get("detectors") else {}
+    deleted, count = analysis_settings.unreported_deletions(db, source), len(worklist.revisions)
+    summary = f"{catalogued} new or changed events" + (f", {deleted} deleted." if deleted else ".")
+    skipped = worklist.skipped | _without_model(db, source, parameters)
     return {
         "blocks": count,
         "events": catalogued,
+        "deleted": deleted,
         "detectors": worklist.detectors,
         "skipped": skipped,
-        "summary": f"{catalogued} new or changed events." if count else "Nothing to analyse.",
-        "notes": [f"{name} is skipped: {reason}" for name, reason in worth_saying.items()],
+        "summary": summary if count or deleted else "Nothing to analyse.",
+        "notes": _skip_notes(run, worklist, skipped) + (_vanished_note(run) if count else []),
     }
 
 
@@ -65,44 +67,100 @@ def assist(
     progress: Callable[[float], None] = lambda _share: None,
 ) -> None:
     """Take a share of the models and blocks of a run that another worker leads."""
-    initial_fit.fit(db, source, parameters.get("detectors") or list(DETECTORS), progress)
-    _worklist(db, source, parameters).work(wait=False, progress=progress)
+    streaming = blocks.is_streaming(db, source)
+    _fit(db, source, parameters, streaming, progress)
+    _worklist(db, source, parameters, streaming).work(wait=False, progress=progress)
 
 
-def _worklist(db: Session, source: Source, parameters: Mapping[str, Any]) -> Worklist:
-    history = not parameters.get("new_data_only")
-    return Worklist(db, source, parameters.get("detectors") or (), history)
+def _mark_asked(run: Run) -> None:
+    """Record what the run asks for beyond new data."""
+    db, source, asked = run.db, run.source, run.parameters.get("detectors")
+    if run.parameters.get("again"):
+        if asked:
+            blocks.mark_unseen_by(db, source, asked)
+        else:
+            blocks.mark_all(db, source, inherited=True)
+    # A run that is itself being tried again may have been killed by one of those blocks.
+    if not run.parameters.get("new_data_only") and db.get_one(JobRun, run.run_id).attempts == 1:
+        blocks.retry_failed(db, source)
+    db.commit()
+
+
+def _helpers(waiting: int, streaming: bool) -> int:
+    return 0 if streaming and waiting <= _FEW_BLOCKS else max(waiting - 1, 0)
+
+
+def _fit(
+    db: Session,
+    source: Source,
+    parameters: Mapping[str, Any],
+    streaming: bool,
+    progress: Callable[[float], None],
+) -> None:
+    names = parameters.get("detectors") or detector_choice.chosen(db, source)
+    initial_fit.fit(db, source, names, progress)
+
+
+def _worklist(
+    db: Session, source: Source, parameters: Mapping[str, Any], streaming: bool
+) -> Worklist:
+    asked, history = parameters.get("detectors") or (), not parameters.get("new_data_only")
+    return Worklist(db, source, asked, history=history, streaming=streaming)
 
 
 def _catalogue(run: Run) -> int:
     """Cluster, identify and label the new and changed events, in order of onset."""
-    db, source, count = run.db, run.source, 0
+    total, count = events.uncatalogued_count(run.db, run.source), 0
     while True:
-        hold(db, Lock.EVENTS, source.source_id)
-        if event_ids := events.uncatalogued(db, source, BATCH):
-            run.progress("Clustering and labelling", count / (count + len(event_ids)))
-            assign.assign(db, source, event_ids)
-            identify.identify(db, source, event_ids)
-            label.settle(db, source, event_ids)
-            events.mark_catalogued(db, event_ids)
-        db.commit()
-        count += len(event_ids)
-        if len(event_ids) < BATCH:
+        run.progress("Clustering and labelling", count / max(total, count, 1))
+        hold(run.db, Lock.EVENTS, run.source.source_id)
+        done = catalogue.next_batch(run.db, run.source)
+        run.db.commit()
+        count += done
+        if done < catalogue.BATCH:
             return count
 
 
-def _without_model(db: Session, source: Source, asked: list[str] | None) -> dict[str, str]:
-    rows = detector_models.current(db, source)
-    reasons = {name: rows[name].unsuited if name in rows else _UNTRAINED for name in DETECTORS}
-    return {name: why for name, why in reasons.items() if why and (not asked or name in asked)}
+def _without_model(db: Session, source: Source, parameters: Mapping[str, Any]) -> dict[str, str]:
+    models = UsableModels(db, source)
+    names = parameters.get("detectors") or detector_choice.chosen(db, source)
+    return {n: models.unsuited.get(n, _UNTRAINED) for n in names if n not in models.rows}
+
+
+def _skip_notes(run: Run, worklist: Worklist, skipped: Mapping[str, str]) -> list[str]:
+    """Each reason is given once, unless the detector was asked for or nothing could be analysed."""
+    if run.parameters.get("detectors"):
+        told = skipped
+    elif run.parameters.get("new_data_only") or not worklist.revisions:
+        told = {}
+    else:
+        told = analysis_settings.unreported_skips(run.db, run.source, skipped)
+        told |= worklist.unanalysed if worklist.detectors else skipped
+    by_reason = defaultdict(list)
+    for name, reason in told.items():
+        by_reason[reason].append(name)
+    return [
+        f"{', '.join(names)} {'is' if len(names) == 1 else 'are'} skipped: {reason}"
+        for reason, names in by_reason.items()
+    ]
+
+
+def _vanished_note(run: Run) -> list[str]:
+    count = events.vanished_count(run.db, run.source, run.db.get_one(JobRun, run.run_id).queued)
+    note = (
+        f"{count} labelled events are no longer found. They are kept with their labels, and "
+        "listed in report.label_conflicts."
+    )
+    return [note] if count else []
 
 
 def _report_failures(db: Session, source: Source, worklist: Worklist) -> None:
     failed = [b for b in blocks.failed(db, source) if b.start_frame in worklist.revisions]
     if failed:
-        first, cause = source.grid.time(failed[0].start_frame), failed[0].error
+        first = source.grid.time(failed[0].start_frame)
+        cause = failed[0].error or "its worker died or lost the database"
         raise PmucatError(
             f"{len(failed)} of {len(worklist.revisions)} blocks could not be analysed; the rest "
-            f"were. The first starts at {first.isoformat()}: {cause or 'it killed its worker'}. "
-            "The worker's log has the details, and `pmucat analyze --again` tries once more."
+            f"were. The first starts at {first.isoformat()}: {cause}. The worker's log has the "
+            "details. `pmucat analyze` tries once more, and so does the scheduler after a while."
         )

@@ -7,17 +7,19 @@ from functools import partial
 
 from sqlalchemy.orm import Session
 
+from catalog.db.models.jobs import JobRun
 from catalog.db.models.measurements import Source
 from catalog.domain.errors import InputError, UnsuitedError
 from catalog.domain.findings import Model
-from catalog.events import detector_models, events, signatures
-from catalog.events.detector_models import Provenance
+from catalog.events import analysis_settings, detector_models, events, signatures
+from catalog.events.detector_models import Fitting
 from catalog.samples import sources
 from workers.jobs.interface import Outcome, Run
 from workers.methods import detectors
-from workers.methods.detectors import DETECTORS, TRAINED_ON_REQUEST
+from workers.methods.detectors import TRAINED_ON_REQUEST
 from workers.methods.detectors.interface import Training
-from workers.steps import training_data
+from workers.steps import detector_choice, training_data
+from workers.steps.detector_choice import UsableModels
 
 #: The latest events' signatures are offered to the detectors.
 SIGNATURES = 200
@@ -27,12 +29,12 @@ log = logging.getLogger(__name__)
 
 def train(run: Run) -> Outcome:
     """Refit a source's detectors. What is already analysed stays as it is."""
-    names = run.parameters.get("detectors") or list(DETECTORS)
+    names = run.parameters.get("detectors") or _usual(run)
     given: Mapping[str, Mapping[str, float]] = run.parameters.get("settings", {})
     old = detector_models.current(run.db, run.source)
     bases = _bases(run, names)
     run.progress("Reading data to learn from", 0.0)
-    training, provenance = gather(run.db, run.source, "train")
+    training, fitting = gather(run.db, run.source, "train")
     run.db.commit()
     versions, notes = {}, []
     for name in names:
@@ -47,7 +49,7 @@ def train(run: Run) -> Outcome:
         elif name in old and old[name].unsuited is None:
             notes.append(f"{name} keeps version {old[name].version}: {fitted}")
             continue
-        row = detector_models.add(run.db, run.source, name, fitted, tuned, provenance)
+        row = detector_models.add(run.db, run.source, name, fitted, tuned, fitting)
         run.db.commit()
         if row.unsuited:
             notes.append(f"{name} is skipped: {row.unsuited}")
@@ -57,13 +59,26 @@ def train(run: Run) -> Outcome:
     return {"versions": versions, "summary": f"Trained {trained or 'nothing'}.", "notes": notes}
 
 
-def gather(db: Session, source: Source, made_by: str) -> tuple[Training, Provenance]:
-    provenance = Provenance(
+def _usual(run: Run) -> list[str]:
+    """The source's detectors. A schedule switches on none that waits for a person to ask."""
+    db, source = run.db, run.source
+    names = detector_choice.chosen(db, source)
+    by_command = db.get_one(JobRun, run.run_id).started_by == "command"
+    if by_command or analysis_settings.detectors(db, source):
+        return names
+    untrained = TRAINED_ON_REQUEST - UsableModels(db, source).rows.keys()
+    return [name for name in names if name not in untrained]
+
+
+def gather(db: Session, source: Source, made_by: str) -> tuple[Training, Fitting]:
+    """A first fit learns from the samples alone, so that it is the same however they arrived."""
+    fitting = Fitting(
         made_by, training_data.seconds_on_offer(db, source), len(sources.channels(db, source))
     )
-    known = signatures.load(db, source, events.latest_ids(db, source, SIGNATURES))
+    latest = [] if made_by == "analyze" else events.latest_ids(db, source, SIGNATURES)
+    known = signatures.load(db, source, latest)
     training = Training(training_data.stretches(db, source), [signature for _, signature in known])
-    return training, provenance
+    return training, fitting
 
 
 def fit(name: str, training: Training) -> Model | str:

@@ -1,5 +1,6 @@
 """Detector models, the blocks that they analyse, and each source's choices for analysis."""
 
+from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Index, UniqueConstraint, text
@@ -33,7 +34,7 @@ class Block(Base):
             "blocks_waiting",
             "source_id",
             "start_frame",
-            postgresql_where=text("analysed_revision < revision OR partial"),
+            postgresql_where=text("analysed_revision < revision OR partial OR provisional"),
         ),
     )
 
@@ -48,6 +49,9 @@ class Block(Base):
     error: Mapped[str | None]
     changed_at: Mapped[Now]
     inherited: Mapped[bool] = mapped_column(server_default="false")
+    open_until: Mapped[datetime | None]
+    provisional: Mapped[bool] = mapped_column(server_default="false")
+    due_at: Mapped[Now]
 
 
 class AnalysisSettings(Base):
@@ -57,3 +61,4 @@ class AnalysisSettings(Base):
     detectors: Mapped[list[str] | None]
     complete_log: Mapped[bool] = mapped_column(server_default="false")
     reported_skips: Mapped[dict[str, Any]] = mapped_column(server_default="{}")
+    unreported_deletions: Mapped[int] = mapped_column(server_default="0")

@@ -25,7 +25,6 @@ class Event(Base):
             "onset_frame",
             "vanished_at",
             name="events_one_a_frame",
-            deferrable=True,
             postgresql_nulls_not_distinct=True,
         ),
         Index("events_by_kind", "kind", "onset", "event_id"),
@@ -65,7 +64,7 @@ class Event(Base):
     dismissed_at: Mapped[datetime | None]
     vanished_at: Mapped[datetime | None]
     provisional: Mapped[bool] = mapped_column(server_default="false")
-    drafts: Mapped[int] = mapped_column(SmallInteger, server_default="0")
+    draft: Mapped[int] = mapped_column(SmallInteger, server_default="0")
 
 
 #: The condition that leaves out the events that a person has called false.

@@ -10,8 +10,9 @@ from catalog.db.models.measurements import Source
 from catalog.domain.findings import Detection, FoundEvent, Model, Signature
 from catalog.domain.recording import FrameGrid, Recording
 from catalog.domain.vocabulary import Channel, Quantity
-from catalog.events import detector_models, events
-from catalog.events.detector_models import Provenance
+from catalog.events import detector_models, events, reconciling
+from catalog.events.detector_models import Fitting
+from catalog.events.reconciling import Analysis
 
 BORDER, SIZE = 90_000, 9000
 
@@ -42,11 +43,12 @@ def test_it_is_stored_once_whichever_block_comes_first(db, detector, earlier_see
         source = Source(name=str(order), rate_numerator=30, rate_denominator=1, phase_ns=0)
         db.add(source)
         db.flush()
-        model = detector_models.add(db, source, detector, Model(), {}, Provenance("train", 1, 1))
+        model = detector_models.add(db, source, detector, Model(), {}, Fitting("train", 1, 1))
         ids = set()
         for start in order * 2:
             seen = [found(views[start], detector)]
-            events.replace(db, source, start, seen, {detector: model.model_id})
+            analysis = Analysis(seen[0].signature.signals, seen, {detector: model.model_id})
+            reconciling.replace(db, source, start, analysis)
             stored = events.between(db, source, 0, 2 * BORDER)
             ids |= {event.event_id for event in stored}
         assert len(ids) == len(stored) == 1

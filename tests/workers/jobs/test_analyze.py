@@ -97,6 +97,7 @@ def test_one_detector_runs_alone_and_the_others_join_its_events_later(pmucat, da
 
     done = pmucat("analyze", "--source", "analyze-alone")
     assert "gan is skipped: it is untrained" in done.stderr
+    assert "gan" not in pmucat("analyze", "--source", "analyze-alone", "--again").stderr
     assert onsets_s(pmucat, "analyze-alone") == pytest.approx([100, 200], abs=0.04)
     for row in events(pmucat, "analyze-alone", "*"):
         assert {"rank", "transient"} <= set(row["detectors"])
@@ -110,10 +111,78 @@ def test_replaced_data_drops_its_events_but_not_those_that_a_person_named(pmucat
     pmucat("label", "event", named["event_id"], "breaker 12")
 
     put("analyze-replace", grid.simulate(250, GRID, ()).recording, replace=True)
-    pmucat("analyze", "--source", "analyze-replace")
+    done = pmucat("analyze", "--source", "analyze-replace")
+    assert "1 deleted" in done.stdout
+    assert "report.label_conflicts" in done.stderr
     assert events(pmucat, "analyze-replace", "event_id, label") == [
         {"event_id": named["event_id"], "label": "breaker 12"}
     ]
+
+
+def test_a_label_stays_with_its_waveform_when_another_event_takes_its_time(pmucat, day):
+    source = "analyze-swap"
+    put(source, day.recording, 0, 250)
+    pmucat("analyze", "--source", source)
+    first, second = (row["event_id"] for row in events(pmucat, source))
+    for event_id, label in ((first, "trip"), (second, "fault")):
+        pmucat("label", "event", event_id, label)
+    manual = "SELECT event_id FROM report.events WHERE source = %s AND label_origin = 'manual'"
+    conflicts = """SELECT event_id, label FROM report.label_conflicts
+        WHERE source = %s AND contradicted_by = 'event no longer found'"""
+
+    other = grid.simulate(250, GRID, [replace(PLAN[0], kind="generator_trip"), PLAN[1]])
+    put(source, other.recording, replace=True)
+    pmucat("analyze", "--source", source)
+    assert onsets_s(pmucat, source) == pytest.approx([100, 100, 200], abs=0.04)
+    assert {row["event_id"] for row in pmucat.sql(manual, [source])} == {first, second}
+    assert pmucat.sql(conflicts, [source]) == [{"event_id": first, "label": "trip"}]
+
+    put(source, day.recording, 0, 250, replace=True)
+    pmucat("analyze", "--source", source)
+    assert [row["event_id"] for row in events(pmucat, source)] == [first, second]
+    assert pmucat.sql(conflicts, [source]) == []
+
+
+def test_one_detector_run_again_removes_nothing_that_others_found(pmucat, whole):
+    before = events(pmucat, whole, "*")
+    pmucat("analyze", "--source", whole, "--detector", "oscillation", "--again")
+    assert events(pmucat, whole, "*") == before
+
+
+def test_later_jobs_follow_a_kept_choice_of_detectors(pmucat, day):
+    source = ("--source", "analyze-kept")
+    put("analyze-kept", day.recording, 0, 150)
+    pmucat("analyze", *source, "--detector", "transient", "--keep")
+    put("analyze-kept", day.recording, 150, 250)
+    pmucat("analyze", *source)
+    pmucat("run", "train", *source)
+    assert list(versions(pmucat, "analyze-kept")) == ["transient"]
+    assert onsets_s(pmucat, "analyze-kept") == pytest.approx([100, 200], abs=0.04)
+    pmucat("analyze", *source, "--detector", "default", "--keep")
+    assert "rank" in versions(pmucat, "analyze-kept")
+    assert "Give --source" in pmucat.fails("analyze", "--detector", "rank", "--keep")
+
+
+def expire(pmucat, source, before_s):
+    """Drop raw windows as retention does. It counts back from now, and these data are older."""
+    pmucat.sql(
+        """DELETE FROM raw_windows WHERE started < %s AND channel_id IN (
+            SELECT channel_id FROM channels JOIN sources s USING (source_id) WHERE s.name = %s)""",
+        [START + timedelta(seconds=before_s), source],
+    )
+
+
+def test_a_late_file_changes_no_event_whose_samples_have_expired(pmucat, day):
+    recording, late = day.recording, day.recording.pmus[-1]
+    rows = {row for row, channel in enumerate(recording.channels) if channel.pmu == late}
+    put("analyze-late", recording.take(sorted({*range(len(recording.channels))} - rows)), 0, 250)
+    pmucat("analyze", "--source", "analyze-late")
+    before = events(pmucat, "analyze-late", "*")
+    expire(pmucat, "analyze-late", 300)
+    put("analyze-late", recording.take(sorted(rows)), 0, 250)
+    pmucat("analyze", "--source", "analyze-late")
+    assert len(before) == 2
+    assert events(pmucat, "analyze-late", "*") == before
 
 
 def test_models_from_a_first_scrap_of_data_are_fitted_again_as_the_source_grows(pmucat, day):
@@ -143,6 +212,12 @@ def test_an_oscillation_through_several_blocks_is_one_event_with_its_whole_lengt
     (event,) = events(pmucat, "analyze-long", "onset, ended")
     assert abs(event["onset"] - START - timedelta(seconds=850)) < timedelta(seconds=15)
     assert abs(event["ended"] - START - timedelta(seconds=1350)) < timedelta(seconds=15)
+
+    before = events(pmucat, "analyze-long", "*")
+    for expired_s in (900, 1080):
+        expire(pmucat, "analyze-long", expired_s)
+        pmucat("analyze", "--source", "analyze-long", "--again")
+        assert events(pmucat, "analyze-long", "*") == before
 
 
 def test_a_broken_block_is_reported_and_does_not_stop_the_rest(pmucat, day):
@@ -195,6 +270,14 @@ def test_evaluate_counts_hits_misses_and_false_alarms(pmucat, day, whole, tmp_pa
     assert (got["precision"], got["recall"]) == (0.6, 0.75)
     assert got["false_alarms_an_hour"] == pytest.approx(2 * 3600 / 700)
     assert "confusion" in pmucat("evaluate", log, "--source", whole).stdout
+
+
+def test_evaluate_scores_one_detector_alone_and_stores_nothing(pmucat, day, tmp_path):
+    put("analyze-trial", day.recording)
+    command = "evaluate", day.write(tmp_path / "day.parquet"), "--source", "analyze-trial"
+    scored = pmucat(*command, "--detector", "transient", "--alone", "--format", "json")
+    assert json.loads(scored.stdout)[0]["matched"] == len(PLAN)
+    assert (events(pmucat, "analyze-trial"), versions(pmucat, "analyze-trial")) == ([], {})
 
 
 def test_mistakes_name_their_cure(pmucat, whole):

@@ -58,12 +58,13 @@ class DetectionScore:
 
 
 @dataclass(frozen=True)
-class Answer:
+class Verdict:
     """What the catalog says of an event."""
 
     onset_ns: int
     identified_as: str | None
     location: tuple[str, ...]
+    severity: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,12 @@ class NamingScore:
     alar: float | None
 
 
-def reach_ns(row: LoggedEvent, tolerance_s: float) -> int:
-    """How far from a logged time its event may begin. A coarse log widens that."""
-    return round(max(tolerance_s, row.resolution_s) * NS_PER_SECOND)
+def window_ns(row: LoggedEvent, tolerance_s: float) -> tuple[int, int]:
+    """The earliest and the latest onset of a row's event. A coarse log widens that."""
+    if row.until_ns is not None:
+        return row.time_ns, row.until_ns
+    slack = round(max(tolerance_s, row.resolution_s) * NS_PER_SECOND)
+    return row.time_ns - slack, row.time_ns + slack
 
 
 def detection(
@@ -93,13 +97,13 @@ def detection(
     ordered, count = onsets[order], len(onsets)
     rows, columns, costs = [], [], []
     for index, row in enumerate(logged):
-        reach = reach_ns(row, tolerance_s)
-        low, high = np.searchsorted(ordered, [row.time_ns - reach, row.time_ns + reach + 1])
-        near = order[low:high]
+        earliest, latest = window_ns(row, tolerance_s)
+        low, high = np.searchsorted(ordered, [earliest, latest + 1])
+        near, slack = order[low:high], max(latest - row.time_ns, 1)
         # Each row also has a column of its own, dearer than any set of pairs, to stay unmatched.
         rows += [index] * (len(near) + 1)
         columns += [*near.tolist(), count + index]
-        costs += [*(1 + np.abs(onsets[near] - row.time_ns) / max(reach, 1)), len(logged) + 3]
+        costs += [*(1 + np.abs(onsets[near] - row.time_ns) / slack), len(logged) + 3]
     pairs: tuple[tuple[int, int], ...] = ()
     if logged:
         graph = csr_array((costs, (np.array(rows, np.int32), np.array(columns, np.int32))))
@@ -109,21 +113,21 @@ def detection(
     return DetectionScore(len(logged), count, pairs, errors)
 
 
-def naming(pairs: Sequence[tuple[LoggedEvent, Answer]]) -> NamingScore:
+def naming(pairs: Sequence[tuple[LoggedEvent, Verdict]]) -> NamingScore:
     """Identification, exact location and approximate location accuracy rates."""
 
     def share(right: list[bool]) -> float | None:
         return sum(right) / len(right) if right else None
 
-    placed = [(set(row.location), answer.location) for row, answer in pairs if row.location]
+    placed = [(set(row.location), verdict.location) for row, verdict in pairs if row.location]
     return NamingScore(
         events=len(pairs),
-        iar=share([answer.identified_as == row.label for row, answer in pairs if row.label]),
+        iar=share([verdict.identified_as == row.label for row, verdict in pairs if row.label]),
         elar=share([not true.isdisjoint(said[:1]) for true, said in placed]),
         alar=share([not true.isdisjoint(said[:TOP_PLACES]) for true, said in placed]),
     )
 
 
-def confusion(pairs: Sequence[tuple[LoggedEvent, Answer]]) -> Counter[tuple[str, str | None]]:
+def confusion(pairs: Sequence[tuple[LoggedEvent, Verdict]]) -> Counter[tuple[str, str | None]]:
     """How often each logged label was identified as each name; None is unknown."""
-    return Counter((row.label, answer.identified_as) for row, answer in pairs)
+    return Counter((row.label, verdict.identified_as) for row, verdict in pairs)

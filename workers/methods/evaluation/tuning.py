@@ -2,14 +2,18 @@
 
 Ghasemkhani, Liu and Yang, Algorithm 1: a Gaussian process models the detection error, and the
 expected improvement (2) chooses what to try next. Both are Optuna's `GPSampler`.
+
+The paper's log is complete. An operator's lists only what mattered, so an event that it omits
+counts as a false alarm only if a person has dismissed it.
 """
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from catalog.domain.errors import InputError, UnsuitedError
 from catalog.domain.findings import LoggedEvent, Model
+from catalog.domain.profile import UNKNOWN, Profile
 from catalog.domain.recording import Recording
 from workers.methods import analysis, detectors
 from workers.methods.detectors.interface import Range, Training
@@ -24,6 +28,8 @@ LEARNED_SHARE = 0.6
 FEWEST_EVENTS = 3
 #: A detector's own onset is rough, so a trial is allowed this much.
 TOLERANCE_S = 1.0
+#: New settings may not multiply or divide the events that a partial log omits by more than this.
+_MOST_DRIFT = 1.5
 
 Settings = Mapping[str, float]
 
@@ -34,23 +40,42 @@ class Scene:
 
     signals: Recording
     frames: range
+    profile: Profile = UNKNOWN
+
+
+@dataclass(frozen=True)
+class Score:
+    """`unknown` counts the events that are neither logged nor known to be false."""
+
+    f1: float
+    unknown: int
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
-    """Some scenes, and the logged events in them."""
+class Evidence:
+    """Some scenes, and what is known to have happened in them, and not to have."""
 
     scenes: tuple[Scene, ...]
     logged: tuple[LoggedEvent, ...]
+    #: The events that people have dismissed.
+    dismissed: tuple[LoggedEvent, ...] = ()
+    #: Whether the log lists every event. Real logs seldom do.
+    complete: bool = False
 
-    def f1(self, models: Mapping[str, Model]) -> float:
+    def score(self, models: Mapping[str, Model]) -> Score:
         onsets = [
             scene.signals.grid.time_ns(event.onset)
             for scene in self.scenes
-            for event in analysis.events_in(scene.signals, models).events
+            for event in analysis.events_in(scene.signals, models, scene.profile).events
             if int(event.onset) in scene.frames
         ]
-        return scoring.detection(onsets, self.logged, TOLERANCE_S).f1
+        found = scoring.detection(onsets, self.logged, TOLERANCE_S)
+        if self.complete:
+            return Score(found.f1, 0)
+        matched = {index for _, index in found.pairs}
+        unlogged = [onset for index, onset in enumerate(onsets) if index not in matched]
+        false = scoring.detection(unlogged, self.dismissed, TOLERANCE_S).hits
+        return Score(replace(found, found=found.hits + false).f1, len(unlogged) - false)
 
 
 @dataclass(frozen=True)
@@ -65,21 +90,22 @@ class Tuning:
     objection: str | None
 
 
-def split(scenes: Sequence[Scene], logged: Sequence[LoggedEvent]) -> tuple[Part, Part]:
+def split(whole: Evidence) -> tuple[Evidence, Evidence]:
     """The earlier part to learn from and the later to judge on, cut between two logged events."""
-    rows = sorted(logged, key=lambda row: row.time_ns)
+    rows, scenes = sorted(whole.logged, key=lambda row: row.time_ns), whole.scenes
     if len(rows) < 2 * FEWEST_EVENTS:
         raise UnsuitedError(
             f"Tuning needs {2 * FEWEST_EVENTS} logged events where raw data is stored, and there "
             f"are {len(rows)}. Import a log with `pmucat label import`."
         )
     count = min(max(round(LEARNED_SHARE * len(rows)), FEWEST_EVENTS), len(rows) - FEWEST_EVENTS)
-    cut = scenes[0].signals.grid.frame_at_ns((rows[count - 1].time_ns + rows[count].time_ns) // 2)
+    last_ns = rows[count - 1].until_ns or rows[count - 1].time_ns
+    cut = scenes[0].signals.grid.frame_at_ns((last_ns + rows[count].time_ns) // 2)
     early = (replace(s, frames=range(s.frames.start, min(s.frames.stop, cut))) for s in scenes)
     late = (replace(s, frames=range(max(s.frames.start, cut), s.frames.stop)) for s in scenes)
     return (
-        Part(tuple(scene for scene in early if scene.frames), tuple(rows[:count])),
-        Part(tuple(scene for scene in late if scene.frames), tuple(rows[count:])),
+        replace(whole, scenes=tuple(s for s in early if s.frames), logged=tuple(rows[:count])),
+        replace(whole, scenes=tuple(s for s in late if s.frames), logged=tuple(rows[count:])),
     )
 
 
@@ -117,38 +143,65 @@ def tune(
     name: str,
     models: Mapping[str, Model],
     training: Training,
-    parts: tuple[Part, Part],
+    parts: tuple[Evidence, Evidence],
     trials: int = TRIALS,
+    *,
+    singled_out: bool = True,
 ) -> Tuning:
-    """Tune one of a source's `models`. `training` holds nothing of the held-out part."""
+    """Tune one of a source's `models`. `training` holds nothing of the held-out part.
+
+    Unless the user has `singled_out` this detector, a partial log is no reason to make it find
+    what the others already do: an oscillation detector would be tuned to find faults.
+    """
     detector, (learned, held_out) = detectors.load(name), parts
-    tried = 0
+    ranges = detector.TUNABLE
+    first = {setting: models[name].settings[setting] for setting in ranges}
 
-    def model(settings: Settings) -> Model:
+    def model(settings: Settings) -> dict[str, Model]:
         if name in detectors.TRAINED_ON_REQUEST:
-            return replace(models[name], settings={**models[name].settings, **settings})
-        return detector.fit(replace(training, settings={**training.settings, **settings}))
+            return {name: replace(models[name], settings={**models[name].settings, **settings})}
+        return {name: detector.fit(replace(training, settings={**training.settings, **settings}))}
 
-    def learned_f1(settings: Settings) -> float:
+    old = model(first)
+    start, before, tried = learned.score(old), held_out.score(old).f1, 0
+    must_help = not (singled_out or learned.complete)
+    if must_help and held_out.score({**models, **old}).f1 == 1:
+        return Tuning(first, before, before, 0, "the detectors together already agree with the log")
+
+    def merit(settings: Settings) -> float:
+        """F1. Among equals, the settings that change least what the log says nothing about."""
         nonlocal tried
         training.progress((tried := tried + 1) / (trials + 1))
         try:
-            return learned.f1({name: model(settings)})
+            score = start if settings == first else learned.score(model(settings))
         except (InputError, UnsuitedError):
             return 0.0
+        drift = abs(score.unknown - start.unknown) / (score.unknown + start.unknown + 1)
+        return score.f1 - drift / (4 * (len(learned.logged) + len(learned.dismissed)))
 
-    ranges = detector.TUNABLE
-    first = {setting: models[name].settings[setting] for setting in ranges}
-    best, count = search(ranges, first, learned_f1, trials)
-    old = {name: model(first)}
-    before = held_out.f1(old)
+    best, count = search(ranges, first, merit, trials)
     if best == first:
         return Tuning(best, before, before, count, "no other settings did better")
-    new = {name: model(best)}
-    after = held_out.f1(new)
-    objection = None
+    new = model(best)
+    after = held_out.score(new).f1
     if after <= before:
-        objection = "the best settings found are no better on the held-out part"
-    elif held_out.f1({**models, **new}) < held_out.f1({**models, **old}):
-        objection = "the best settings found make all the detectors together worse"
+        objection: str | None = "the best settings found are no better on the held-out part"
+    else:
+        objection = _objection(held_out, {**models, **old}, {**models, **new}, must_help)
     return Tuning(best, before, after, count, objection)
+
+
+def _objection(
+    held_out: Evidence, old: Mapping[str, Model], new: Mapping[str, Model], must_help: bool
+) -> str | None:
+    """What speaks against new settings, with all the detectors at work."""
+    before, after = held_out.score(old), held_out.score(new)
+    if after.f1 < before.f1:
+        return "the best settings found make all the detectors together worse"
+    if must_help and after.f1 == before.f1:
+        return "the other detectors already find what the best settings would add"
+    if after.unknown > _MOST_DRIFT * before.unknown + len(held_out.logged):
+        return "the best settings found raise many more events that the log does not list"
+    if after.unknown < before.unknown / _MOST_DRIFT - 1:
+        return "the best settings found lose many events that nobody has dismissed"
+    return None

@@ -6,7 +6,7 @@ from sklearn.metrics import matthews_corrcoef
 
 from catalog.domain.findings import LoggedEvent
 from workers.methods.evaluation import scoring
-from workers.methods.evaluation.scoring import Answer
+from workers.methods.evaluation.scoring import Verdict
 
 SECOND = 10**9
 
@@ -48,5 +48,5 @@ def test_a_log_rounded_to_the_minute_still_matches():
 def test_either_end_of_a_line_is_its_place():
     row = LoggedEvent(0, "line_trip", ("A", "B"))
     answers = [("line_trip", ("B", "C")), (None, ("C", "D", "A")), ("fault", ("C", "D", "E", "A"))]
-    score = scoring.naming([(row, Answer(0, name, places)) for name, places in answers])
+    score = scoring.naming([(row, Verdict(0, name, places)) for name, places in answers])
     assert (score.iar, score.elar, score.alar) == pytest.approx((1 / 3, 1 / 3, 2 / 3))

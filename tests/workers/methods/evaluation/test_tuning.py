@@ -22,6 +22,10 @@ def scenes(day):
     return [tuning.Scene(signals, range(signals.start, signals.stop))]
 
 
+def split(scenes, logged, **known):
+    return tuning.split(tuning.Evidence(tuple(scenes), tuple(logged), **known))
+
+
 def test_the_search_closes_in_on_a_narrow_optimum():
     def f1(settings):
         return 0.99 * math.exp(
@@ -35,7 +39,7 @@ def test_the_search_closes_in_on_a_narrow_optimum():
 
 
 def test_the_two_parts_share_no_frame_and_no_logged_event(day, scenes):
-    learned, held_out = tuning.split(scenes, day.events)
+    learned, held_out = split(scenes, day.events)
     assert learned.logged + held_out.logged == day.events
     cut = learned.scenes[-1].frames.stop
     assert cut == held_out.scenes[0].frames.start
@@ -44,22 +48,49 @@ def test_the_two_parts_share_no_frame_and_no_logged_event(day, scenes):
 
 def test_a_log_too_short_to_split_is_refused(day, scenes):
     with pytest.raises(UnsuitedError, match="label import"):
-        tuning.split(scenes, day.events[:3])
+        split(scenes, day.events[:3])
 
 
-def tuned(scenes, logged, settings):
+def tuned(scenes, logged, settings, **known):
     training = Training([scenes[0].signals], settings=settings)
     models = {"transient": detectors.load("transient").fit(training)}
-    return tuning.tune("transient", models, training, tuning.split(scenes, logged), 5)
+    return tuning.tune("transient", models, training, split(scenes, logged, **known), 5)
 
 
-def test_a_deaf_detector_is_cured(day, scenes):
+def test_a_threshold_too_high_to_find_anything_is_lowered(day, scenes):
     result = tuned(scenes, day.events, {"threshold": 1e6})
     assert (result.before, result.after, result.objection) == (0, 1, None)
 
 
 def test_settings_that_help_only_where_they_were_learned_are_not_adopted(day, scenes):
-    learned, held_out = tuning.split(scenes, day.events)
+    learned, held_out = split(scenes, day.events)
     wrong = [replace(row, time_ns=row.time_ns + 10**10) for row in held_out.logged]
     result = tuned(scenes, [*learned.logged, *wrong], {"threshold": 1e6})
     assert "held-out" in result.objection
+
+
+def test_an_unlogged_event_is_a_false_alarm_only_if_dismissed_or_the_log_is_complete(day, scenes):
+    faults = tuple(row for row in day.events if row.label == "short_circuit")
+    others = tuple(row for row in day.events if row not in faults)
+    models = {"transient": detectors.load("transient").fit(Training([scenes[0].signals]))}
+
+    def score(**known):
+        return tuning.Evidence(tuple(scenes), faults, **known).score(models)
+
+    hits = len(faults)
+    assert score() == tuning.Score(1, len(others))
+    assert score(dismissed=others[:1]) == tuning.Score(2 * hits / (2 * hits + 1), len(others) - 1)
+    assert score(complete=True).f1 == 2 * hits / (2 * hits + len(others))
+
+
+def test_a_log_of_only_the_large_events_does_not_raise_the_threshold():
+    events = [
+        plan.Disturbance(kind, 40 + 25 * n, size=size)
+        for n, (kind, size) in enumerate([("short_circuit", 1.0), ("line_trip", 0.3)] * 6)
+    ]
+    day = grid.simulate(350, grid.Grid(buses=6, channels=("vp_m", "f")), events)
+    signals = analysis.prepare(day.recording).signals
+    scenes, faults = [tuning.Scene(signals, range(signals.start, signals.stop))], day.events[::2]
+    assert tuned(scenes, faults, {}, complete=True).before < 1
+    result = tuned(scenes, faults, {})
+    assert (result.before, result.objection) == (1, "no other settings did better")
