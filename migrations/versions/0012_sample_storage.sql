@@ -134,24 +134,39 @@ BEGIN ATOMIC
     WHERE channel IS NULL OR c.id = channel;
 END;
 
+-- Where a time lies on a source's frame grid, to well within a frame. It may be infinite.
+CREATE FUNCTION frame_near(s sources, moment timestamptz) RETURNS double precision
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN (extract(epoch FROM moment) - s.phase_ns / 1e9) * s.rate_numerator / s.rate_denominator;
+
+-- A frame's exact time is costly. It is worked out once, and only for frames near the period.
 CREATE OR REPLACE FUNCTION report.samples(source text, "from" timestamptz, "to" timestamptz)
 RETURNS TABLE ("time" timestamptz, pmu text, channel text, quantity text, phase text, value real)
 LANGUAGE sql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off
 BEGIN ATOMIC
-    SELECT t.time, c.pmu, c.name, c.quantity, c.phase, u.value
-    FROM sources s
-    CROSS JOIN LATERAL (
-        SELECT channel_id, first_frame, samples FROM windows_between(
-            ARRAY(SELECT channel_id FROM channels WHERE source_id = s.source_id),
-            $2 - interval '1800 seconds' * s.rate_denominator / s.rate_numerator, $3)
-        UNION ALL
-        SELECT channel_id, first_frame, samples FROM live_samples(s, NULL, $2, $3)
+    WITH chosen AS MATERIALIZED (
+        SELECT s, source_id, frame_near(s, $2) - 1 AS low, frame_near(s, $3) + 1 AS high,
+            interval '1800 seconds' * rate_denominator / rate_numerator AS span
+        FROM sources s WHERE name = $1
+    )
+    SELECT * FROM (
+        SELECT frame_time(k.s, w.first_frame + u.position - 1) AS time,
+            c.pmu, c.name, c.quantity, c.phase, u.value
+        FROM chosen k
+        CROSS JOIN LATERAL (
+            SELECT channel_id, first_frame, samples FROM windows_between(
+                ARRAY(SELECT channel_id FROM channels WHERE source_id = k.source_id),
+                $2 - k.span, $3)
+            UNION ALL
+            SELECT channel_id, first_frame, samples FROM live_samples(k.s, NULL, $2, $3)
+            OFFSET 0
+        ) w
+        JOIN channels c ON c.channel_id = w.channel_id
+        CROSS JOIN LATERAL unnest(w.samples) WITH ORDINALITY AS u (value, position)
+        WHERE u.value <> 'NaN' AND w.first_frame + u.position - 1 BETWEEN k.low AND k.high
         OFFSET 0
-    ) w
-    JOIN channels c ON c.channel_id = w.channel_id
-    CROSS JOIN LATERAL unnest(w.samples) WITH ORDINALITY AS u (value, position)
-    CROSS JOIN LATERAL (SELECT frame_time(s, w.first_frame + u.position - 1) AS time) t
-    WHERE s.name = $1 AND u.value <> 'NaN' AND t.time >= $2 AND t.time <= $3;
+    ) near
+    WHERE time BETWEEN $2 AND $3;
 END;
 
 -- Over a long period, the live frames of a window that has no rollup yet are summed up here.
@@ -169,7 +184,8 @@ BEGIN ATOMIC
         SELECT w.* FROM chosen k, windows_between(ARRAY[k.channel_id], $4 - k.span, $5) w
         WHERE k.short
     ), fine AS MATERIALIZED (
-        SELECT k.short, w.first_frame + u.position - 1 AS frame, u.value
+        SELECT k.short, u.value, frame_time(k.s, CASE WHEN k.short
+            THEN w.first_frame + u.position - 1 ELSE w.first_frame / 1800 * 1800 END) AS time
         FROM chosen k, LATERAL (
             SELECT first_frame, samples FROM packed
             UNION ALL
@@ -182,14 +198,10 @@ BEGIN ATOMIC
         WHERE r.started > $4 - k.span AND r.started <= $5
             AND r.started NOT IN (SELECT started FROM packed)
     )
-    SELECT t.time, f.value, f.value, f.value
-    FROM chosen k, fine f, LATERAL (SELECT frame_time(k.s, f.frame) AS time) t
-    WHERE f.short AND t.time BETWEEN $4 AND $5
+    SELECT time, value, value, value FROM fine WHERE short AND time BETWEEN $4 AND $5
     UNION ALL
-    SELECT t.time, min(f.value), avg(f.value)::real, max(f.value)
-    FROM chosen k, fine f, LATERAL (SELECT frame_time(k.s, f.frame / 1800 * 1800) AS time) t
-    WHERE NOT f.short AND t.time NOT IN (SELECT started FROM coarse)
-    GROUP BY t.time
+    SELECT time, min(value), avg(value)::real, max(value) FROM fine
+    WHERE NOT short AND time NOT IN (SELECT started FROM coarse) GROUP BY time
     UNION ALL
     SELECT * FROM coarse
     ORDER BY 1;
