@@ -98,7 +98,7 @@ def _grids(pmucat: "Pmucat") -> Iterator[Table]:
 
 
 def cluster_methods() -> Iterator[Table]:
-    from catalog.domain.objective import Objective
+    from catalog.domain.clustering import Objective
     from tests.support.clustered_days import agreement
     from workers.methods.clustering.partition import partition
 

@@ -159,11 +159,15 @@ def _assigning_ms() -> float:
     import numpy as np
 
     from workers.methods.clustering import shape
-    from workers.methods.clustering.active import Representatives
+    from workers.methods.clustering.active import Arrival, Representatives
 
     events = list(_events(_BATCH))
     known = Representatives(range(100), np.array([shape.of(s) for s in events[:100]]), [0.1] * 100)
-    return 1000 * seconds(lambda: [known.nearest(shape.of(s)) for s in events], 5) / _BATCH
+    return (
+        1000
+        * seconds(lambda: [known.nearest(Arrival(shape.of(s), s, ())) for s in events], 5)
+        / _BATCH
+    )
 
 
 SECTIONS = {"maxcorr-speed": maxcorr_speed, "clusters-speed": clusters_speed}

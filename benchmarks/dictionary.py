@@ -151,7 +151,7 @@ def speed() -> Iterator[Table]:
     from tests.naive import dictionary as naive
     from tests.support.identified import GRID, examples, simulated
     from workers.methods.dictionary import building
-    from workers.methods.dictionary.features import traits
+    from workers.methods.dictionary.features import features
     from workers.methods.dictionary.forms import observe
     from workers.methods.dictionary.identification import Identifier
     from workers.methods.dictionary.location import locate
@@ -167,7 +167,7 @@ def speed() -> Iterator[Table]:
 
     own = milliseconds(identifier.identify)
     seen = observe(cases[-1].signature, how)
-    comparing = 1000 * seconds(partial(identifier.answer, seen.basis, traits(seen.response)), 20)
+    comparing = 1000 * seconds(partial(identifier.answer, seen.basis, features(seen.response)), 20)
     yield Table(
         "Identifying one event",
         "From a simulated event's waveform (39 PMUs, voltage and frequency) to its answer, against "

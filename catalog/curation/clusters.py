@@ -1,16 +1,18 @@
 """Queries about clusters and their members."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 from sqlalchemy import delete, exists, func, select, text
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from catalog.db.models.base import LARGEST_ID
-from catalog.db.models.clusters import Category, Cluster, ClusterChange
+from catalog.db.models.clusters import Category, Cluster, ClusterChange, ClusterSettings
 from catalog.db.models.events import Event
 from catalog.db.models.measurements import Source
+from catalog.domain.clustering import Method
 from catalog.domain.errors import NotFoundError
 
 LISTED = (
@@ -22,7 +24,23 @@ LISTED = (
     "first_seen",
     "last_seen",
     "category",
+    "kind",
+    "summary",
 )
+#: The columns of `report.sequences` that `pmucat clusters sequences` prints.
+SEQUENCES = (
+    "source",
+    "first_cluster_id",
+    "then_cluster_id",
+    "occurrences",
+    "share",
+    "delay_s",
+    "run_length",
+)
+#: Until a user says otherwise, a run is this many events with no longer pause between them,
+SHORTEST_RUN, RUN_GAP = 3, timedelta(seconds=60)
+#: and the event before it leads it if that is no longer ago than this.
+LONGEST_DELAY = timedelta(seconds=300)
 
 
 @dataclass(frozen=True)
@@ -34,8 +52,24 @@ class Placement:
     similarity: float
 
 
+def settings(db: Session, source: Source) -> ClusterSettings:
+    """How a source is clustered. One that has no settings yet is given the defaults."""
+    if stored := db.get(ClusterSettings, source.source_id, populate_existing=True):
+        return stored
+    defaults = insert(ClusterSettings).values(
+        source_id=source.source_id,
+        method=Method.DEFAULT.value,
+        run_gap=RUN_GAP,
+        shortest_run=SHORTEST_RUN,
+        longest_delay=LONGEST_DELAY,
+    )
+    db.execute(defaults.on_conflict_do_nothing())
+    return db.get_one(ClusterSettings, source.source_id)
+
+
 def current(db: Session, source: Source) -> list[Cluster]:
-    """A source's clusters, oldest first, with those whose events have all been deleted."""
+    """A source's clusters, oldest first, with the empty ones and those that a person merged."""
+    db.flush()
     query = select(Cluster).filter_by(source_id=source.source_id, retired_at=None)
     fresh = query.order_by(Cluster.cluster_id).execution_options(populate_existing=True)
     return list(db.scalars(fresh))
@@ -50,31 +84,52 @@ def listing(db: Session, source: Source | None) -> list[tuple[object, ...]]:
     return [tuple(row) for row in db.execute(query, {"source": source and source.name})]
 
 
-def numbered(db: Session, cluster_id: int) -> Cluster:
-    """A current cluster, as the database holds it now."""
+def sequences(db: Session, source: Source | None) -> list[tuple[object, ...]]:
+    """The `SEQUENCES` columns for one source, or for all, the most regular first."""
+    query = text(f"""
+        SELECT {", ".join(SEQUENCES)} FROM report.sequences
+        WHERE source = coalesce(:source, source) ORDER BY source, share DESC, occurrences DESC
+    """)
+    return [tuple(row) for row in db.execute(query, {"source": source and source.name})]
+
+
+def any_numbered(db: Session, cluster_id: int) -> Cluster:
+    """A cluster, current or not, as the database holds it now."""
+    db.flush()
     possible = 0 < cluster_id <= LARGEST_ID
     cluster = db.get(Cluster, cluster_id, populate_existing=True) if possible else None
     if cluster is None:
         raise NotFoundError(f"There is no cluster {cluster_id}. `pmucat clusters` lists them.")
-    if cluster.retired_at is not None:
+    return cluster
+
+
+def numbered(db: Session, cluster_id: int) -> Cluster:
+    """A current cluster, as the database holds it now."""
+    cluster = any_numbered(db, cluster_id)
+    if cluster.retired_at is not None or cluster.merged_into is not None:
         merges = select(ClusterChange.to_cluster_id).filter_by(
-            from_cluster_id=cluster_id, kind="merge"
+            from_cluster_id=cluster_id, kind="merge", undone_at=None
         )
-        heir = db.scalar(merges.order_by(ClusterChange.events.desc()))
-        fate = f"was merged into cluster {heir}" if heir else "no longer has events"
+        successor = cluster.merged_into or db.scalar(merges.order_by(ClusterChange.events.desc()))
+        fate = f"was merged into cluster {successor}" if successor else "no longer has events"
         raise NotFoundError(f"Cluster {cluster_id} {fate}. `pmucat clusters` lists current ones.")
     return cluster
 
 
 def found(
-    db: Session, source: Source, category: str, representative_id: int, shape: bytes, reach: float
+    db: Session,
+    source: Source,
+    category: str,
+    representative_id: int | None,
+    shape: bytes,
+    radius: float,
 ) -> Cluster:
     cluster = Cluster(
         source_id=source.source_id,
         category=category,
         representative_id=representative_id,
         shape=shape,
-        reach=reach,
+        radius=radius,
     )
     db.add(cluster)
     db.flush()
@@ -87,9 +142,61 @@ def retire(cluster: Cluster) -> None:
     cluster.representative_id = None
 
 
+def clock(db: Session) -> datetime:
+    """The database's present time, which unlike `now()` moves on within a transaction."""
+    now: datetime = db.execute(select(func.clock_timestamp())).scalar_one()
+    return now
+
+
+def pin(db: Session, *pinned: Cluster) -> datetime:
+    """Have re-clustering leave these clusters' present members where they are. Returns the time."""
+    now = clock(db)
+    for cluster in pinned:
+        cluster.pinned_at = now
+    return now
+
+
 def has_others(db: Session, cluster_id: int, event_id: int) -> bool:
     others = exists().where(Event.cluster_id == cluster_id, Event.event_id != event_id)
     return bool(db.scalar(select(others)))
+
+
+def with_members(db: Session, cluster_ids: Collection[int]) -> set[int]:
+    occupied = exists().where(Event.cluster_id == Cluster.cluster_id)
+    query = select(Cluster.cluster_id).where(Cluster.cluster_id.in_(cluster_ids), occupied)
+    return set(db.scalars(query))
+
+
+def totals(db: Session, source: Source) -> tuple[int, int]:
+    """How many of a source's events are in a cluster, and how many clusters hold them."""
+    counts = select(func.count(Event.cluster_id), func.count(Event.cluster_id.distinct()))
+    events, clusters = db.execute(counts.where(Event.source_id == source.source_id)).one()
+    return events, clusters
+
+
+def latest_changes(db: Session, cluster_id: int) -> list[ClusterChange]:
+    """The last split or merge that involved a cluster and still stands: a row for each part."""
+    standing = select(ClusterChange).filter_by(undone_at=None)
+    involved = (ClusterChange.to_cluster_id == cluster_id) | (
+        ClusterChange.from_cluster_id == cluster_id
+    )
+    last = db.scalar(standing.where(involved).order_by(ClusterChange.change_id.desc()).limit(1))
+    if last is None or last.kind == "split":
+        return [last] if last else []
+    together = {"to_cluster_id": last.to_cluster_id, "created_at": last.created_at}
+    return list(db.scalars(standing.filter_by(kind="merge", **together)))
+
+
+def came_from(db: Session, change: ClusterChange) -> set[int]:
+    """The events that a merge moved, and that are still where it put them."""
+    statement = text("""
+        SELECT event_id FROM events e
+        WHERE cluster_id = :target AND :former = (
+            SELECT cluster_id FROM assignments WHERE event_id = e.event_id AND assigned_at < :at
+            ORDER BY assignment_id DESC LIMIT 1)
+    """)
+    values = {"target": change.to_cluster_id, "former": change.from_cluster_id}
+    return set(db.scalars(statement, values | {"at": change.created_at}))
 
 
 def place(db: Session, placements: Sequence[Placement], clustering_id: int | None = None) -> None:

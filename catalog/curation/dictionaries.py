@@ -17,7 +17,7 @@ from catalog.domain.errors import NotFoundError
 
 
 @dataclass(frozen=True)
-class Provenance:
+class DictionaryOrigin:
     """Where a version came from. An imported one has no events in this catalog."""
 
     made_by: str
@@ -27,25 +27,41 @@ class Provenance:
     digest: bytes | None = None
     #: Their answers in cross-validation, by event id.
     held_out: Mapping[int, str | None] = field(default_factory=dict)
+    #: How many events `accuracy` was measured on.
+    tested: int | None = None
 
 
 @dataclass(frozen=True)
-class Stored:
-    """A version of a dictionary, and the id of each of its atoms."""
+class DictionaryVersion:
+    """A version of a dictionary with its labels as they were learned, and its atoms' ids."""
 
     version: int
     dictionary: Dictionary
     atom_ids: tuple[int, ...]
-    provenance: Provenance
+    origin: DictionaryOrigin
+    #: The present name of each label that has since been renamed.
+    renamed: Mapping[str, str]
+    #: Whether all past events have been identified with it since it became current.
+    applied: bool
 
 
-def current(db: Session, source: Source) -> Stored | None:
-    own = select(DictionaryRow).where(DictionaryRow.source_id == source.source_id)
-    row = db.scalar(own.where(DictionaryRow.is_current))
+def current(db: Session, source: Source) -> DictionaryVersion | None:
+    own = select(DictionaryRow).filter_by(source_id=source.source_id, is_current=True)
+    row = db.scalar(own.execution_options(populate_existing=True))
     return _load(db, row) if row else None
 
 
-def version(db: Session, source: Source, number: int | None) -> Stored:
+def current_state(db: Session, source: Source) -> tuple[int, list[str]] | None:
+    """The current version's number and labels: a cheap way to tell that it has changed."""
+    query = text("""
+        SELECT version, array_agg(label ORDER BY atom_id) FROM dictionaries JOIN atoms
+        USING (dictionary_id) WHERE source_id = :source AND is_current GROUP BY version
+    """)
+    row = db.execute(query, {"source": source.source_id}).first()
+    return (row[0], row[1]) if row else None
+
+
+def version(db: Session, source: Source, number: int | None) -> DictionaryVersion:
     """The version with this number, or the current one."""
     latest = latest_version(db, source)
     if not latest:
@@ -76,7 +92,7 @@ def listing(db: Session, source: Source | None) -> Sequence[Row[Any]]:
     return db.execute(text(query), {"name": source and source.name}).all()
 
 
-def publish(db: Session, source: Source, dictionary: Dictionary, provenance: Provenance) -> int:
+def publish(db: Session, source: Source, dictionary: Dictionary, origin: DictionaryOrigin) -> int:
     """Add a version, make it current and return its number. The caller holds `Lock.EVENTS`."""
     row = DictionaryRow(
         source_id=source.source_id,
@@ -84,7 +100,7 @@ def publish(db: Session, source: Source, dictionary: Dictionary, provenance: Pro
         is_current=False,
         preprocessing=asdict(dictionary.preprocessing),
         arrays=arrays.pack(dictionary.arrays),
-        **asdict(provenance),
+        **asdict(origin),
     )
     db.add(row)
     db.flush()
@@ -109,19 +125,28 @@ def make_current(db: Session, source: Source, number: int) -> None:
     own = update(DictionaryRow).where(DictionaryRow.source_id == source.source_id)
     # Two statements, because the unique index is checked row by row.
     db.execute(own.where(DictionaryRow.is_current).values(is_current=False))
-    db.execute(own.where(DictionaryRow.version == number).values(is_current=True))
+    db.execute(own.where(DictionaryRow.version == number).values(is_current=True, applied=False))
 
 
-def _load(db: Session, row: DictionaryRow) -> Stored:
+def mark_applied(db: Session, source: Source, number: int) -> None:
+    own = update(DictionaryRow).filter_by(source_id=source.source_id, version=number)
+    db.execute(own.values(applied=True))
+
+
+def _load(db: Session, row: DictionaryRow) -> DictionaryVersion:
     query = select(AtomRow.__table__).where(AtomRow.dictionary_id == row.dictionary_id)
     rows = db.execute(query.order_by(AtomRow.atom_id)).all()
-    atoms = tuple(Atom(a.label, np.reshape(a.basis, (a.rank, -1)), a.event_id) for a in rows)
-    held_out = {int(event_id): label for event_id, label in row.held_out.items()}
-    return Stored(
+    atoms = tuple(
+        Atom(a.renamed_from or a.label, np.reshape(a.basis, (a.rank, -1)), a.event_id) for a in rows
+    )
+    renamed = {atom.renamed_from: atom.label for atom in rows if atom.renamed_from}
+    held_out = {int(e): renamed.get(label, label) for e, label in row.held_out.items()}
+    digest = row.digest and bytes(row.digest)
+    return DictionaryVersion(
         row.version,
         Dictionary(Preprocessing(**row.preprocessing), atoms, arrays.unpack(row.arrays)),
         tuple(atom.atom_id for atom in rows),
-        Provenance(
-            row.made_by, row.examples, row.accuracy, row.digest and bytes(row.digest), held_out
-        ),
+        DictionaryOrigin(row.made_by, row.examples, row.accuracy, digest, held_out, row.tested),
+        renamed,
+        row.applied,
     )

@@ -4,24 +4,25 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 
-from sqlalchemy import delete, func, insert, select, update
+from sqlalchemy import delete, func, insert, select, text, update
 from sqlalchemy.orm import Session
 
+from catalog.curation.labels import TEACHES
 from catalog.db.models.dictionary import DoubtfulLabel, IdentificationRow
-from catalog.db.models.events import TRUSTED_ORIGINS, Event, SignatureRow
+from catalog.db.models.events import Event, SignatureRow
 from catalog.db.models.measurements import Source
-from catalog.domain.atoms import Answer, Doubt
+from catalog.domain.atoms import Doubt, Identification
 
 
 @dataclass(frozen=True)
-class Lessons:
+class TrainingLabels:
     """Labels by event id, in onset order. The digest changes with any label or waveform."""
 
     labels: Mapping[int, str]
     digest: bytes
 
 
-def lessons(db: Session, source: Source, most_a_label: int) -> Lessons:
+def training_labels(db: Session, source: Source, most_a_label: int) -> TrainingLabels:
     """The latest events of each label that a person or a log gave."""
     age = func.row_number().over(partition_by=Event.label, order_by=Event.onset_frame.desc())
     labelled = (
@@ -29,29 +30,37 @@ def lessons(db: Session, source: Source, most_a_label: int) -> Lessons:
             Event.event_id, Event.label, Event.onset_frame, SignatureRow.digest, age.label("age")
         )
         .join(SignatureRow)
-        .where(Event.source_id == source.source_id, Event.label_origin.in_(TRUSTED_ORIGINS))
+        .where(Event.source_id == source.source_id, TEACHES)
         .subquery()
     )
     query = select(labelled).where(labelled.c.age <= most_a_label).order_by(labelled.c.onset_frame)
     rows = db.execute(query).all()
     described = repr([(row.event_id, row.label, bytes(row.digest)) for row in rows])
-    return Lessons(
+    return TrainingLabels(
         {row.event_id: row.label for row in rows}, hashlib.sha256(described.encode()).digest()
     )
 
 
 def event_ids(db: Session, source: Source) -> list[int]:
     """All of a source's events, in onset order."""
-    own = select(Event.event_id).where(Event.source_id == source.source_id)
+    own = select(Event.event_id).filter_by(source_id=source.source_id, dismissed_at=None)
     return list(db.scalars(own.order_by(Event.onset_frame)))
+
+
+def still_listed(db: Session, event_ids: Sequence[int]) -> list[int]:
+    """Those of the events that have been neither deleted nor dismissed."""
+    query = select(Event.event_id).filter_by(dismissed_at=None).where(Event.event_id.in_(event_ids))
+    return list(db.scalars(query.order_by(Event.onset_frame)))
 
 
 def unknown_count(db: Session, source: Source) -> int:
     own = select(func.count()).where(Event.source_id == source.source_id)
-    return db.scalar(own.where(Event.identified_as.is_(None))) or 0
+    return db.scalar(own.where(Event.identified_as.is_(None), Event.dismissed_at.is_(None))) or 0
 
 
-def record(db: Session, answers: Mapping[int, Answer | None], atom_ids: Sequence[int]) -> None:
+def record(
+    db: Session, answers: Mapping[int, Identification | None], atom_ids: Sequence[int]
+) -> None:
     """Replace the answers of these events. None is for an event with no data to compare."""
     if not answers:
         return
@@ -71,13 +80,29 @@ def record(db: Session, answers: Mapping[int, Answer | None], atom_ids: Sequence
             "event_id": event_id,
             "atom_id": atom_ids[answer.atom],
             "runner_up": answer.runner_up,
-            "strangeness": answer.strangeness,
+            "novelty_score": answer.novelty_score,
         }
         for event_id, answer in answers.items()
         if answer
     ]
     if explained:
         db.execute(insert(IdentificationRow), explained)
+
+
+def follow_renames(db: Session, source: Source, renamed: Mapping[str, str]) -> None:
+    """Bring stored answers into line with atoms whose labels were `renamed`, old to new."""
+    answers = text("""
+        UPDATE events e SET identified_as = a.label
+        FROM identifications i JOIN atoms a USING (atom_id)
+        WHERE i.event_id = e.event_id AND e.source_id = :source AND e.identified_as <> a.label
+    """)
+    db.execute(answers, {"source": source.source_id})
+    own = select(Event.event_id).filter_by(source_id=source.source_id)
+    for old, new in renamed.items():
+        for column in (IdentificationRow.runner_up, DoubtfulLabel.label, DoubtfulLabel.looks_like):
+            rows = update(column.class_).where(column == old, column.class_.event_id.in_(own))
+            db.execute(rows.values({column: new}))
+    db.execute(delete(DoubtfulLabel).where(DoubtfulLabel.label == DoubtfulLabel.looks_like))
 
 
 def record_doubts(db: Session, source: Source, doubts: Sequence[Doubt]) -> None:

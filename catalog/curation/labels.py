@@ -4,13 +4,20 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import func, select, text
+from sqlalchemy import and_, exists, func, select, text
 from sqlalchemy.orm import Session
 
 from catalog.db.models.clusters import Cluster
 from catalog.db.models.events import TRUSTED_ORIGINS, Event
-from catalog.db.models.labels import ClusterLabel, LogRow
+from catalog.db.models.labels import ClusterLabel, LabelRow, LogRow, UnsharedLabel
 from catalog.db.models.measurements import Source
+
+#: Holds for an event whose label names others: a person or a log gave it, and not for it alone.
+TEACHES = and_(
+    Event.label_origin.in_(TRUSTED_ORIGINS),
+    Event.dismissed_at.is_(None),
+    ~exists().where(UnsharedLabel.event_id == Event.event_id),
+)
 
 
 @dataclass(frozen=True)
@@ -29,13 +36,15 @@ class Evidence:
     logged: str | None
     cluster_label: str | None
     identified_as: str | None
+    #: It was in the catalog when a person named its cluster.
+    confirmed: bool
 
 
 @dataclass(frozen=True)
-class Example:
+class LabelledShape:
     label: str
     shape: bytes
-    reach: float
+    radius: float
 
 
 def evidence(db: Session, event_ids: Sequence[int]) -> list[Evidence]:
@@ -48,18 +57,20 @@ def evidence(db: Session, event_ids: Sequence[int]) -> list[Evidence]:
             LogRow.label,
             Cluster.label,
             Event.identified_as,
+            func.coalesce(Event.created_at <= Cluster.given_at, False),
         )
         .outerjoin(LogRow, LogRow.event_id == Event.event_id)
         .outerjoin(Cluster, Cluster.cluster_id == Event.cluster_id)
-        .where(Event.event_id.in_(event_ids))
+        .where(Event.event_id.in_(event_ids), Event.dismissed_at.is_(None))
     )
-    return [
-        Evidence(event, cluster, Label(name, origin) if name and origin else None, *offers)
-        for event, cluster, name, origin, *offers in db.execute(query)
-    ]
+    found = []
+    for event, cluster, name, origin, logged, named, identified, confirmed in db.execute(query):
+        label = Label(name, origin) if name and origin else None
+        found.append(Evidence(event, cluster, label, logged, named, identified, confirmed))
+    return found
 
 
-def write(db: Session, labels: Mapping[int, Label | None]) -> int:
+def write(db: Session, labels: Mapping[int, Label | None], author: str | None = None) -> int:
     """Set or remove events' labels, and add each change to the history. Returns their number."""
     if not labels:
         return 0
@@ -71,8 +82,8 @@ def write(db: Session, labels: Mapping[int, Label | None]) -> int:
             JOIN events e USING (event_id)
             WHERE (e.label, e.label_origin) IS DISTINCT FROM (n.label, n.origin)
         ), recorded AS (
-            INSERT INTO labels (event_id, label, origin)
-            SELECT event_id, label, coalesce(origin, former_origin) FROM changed
+            INSERT INTO labels (event_id, label, origin, author)
+            SELECT event_id, label, coalesce(origin, former_origin), :author FROM changed
         ), updated AS (
             UPDATE events e SET label = c.label, label_origin = c.origin
             FROM changed c WHERE e.event_id = c.event_id
@@ -80,6 +91,7 @@ def write(db: Session, labels: Mapping[int, Label | None]) -> int:
         SELECT count(*) FROM changed
     """)
     values = {
+        "author": author,
         "events": list(labels),
         "labels": [label and label.name for label in labels.values()],
         "origins": [label and label.origin for label in labels.values()],
@@ -87,10 +99,10 @@ def write(db: Session, labels: Mapping[int, Label | None]) -> int:
     return int(db.execute(statement, values).scalar_one())
 
 
-def give(db: Session, cluster: Cluster, label: str | None) -> None:
+def give(db: Session, cluster: Cluster, label: str | None, author: str | None = None) -> None:
     """Record a person's name for a cluster, or its removal."""
     if label != cluster.given_label:
-        db.add(ClusterLabel(cluster_id=cluster.cluster_id, label=label))
+        db.add(ClusterLabel(cluster_id=cluster.cluster_id, label=label, author=author))
     cluster.given_label = label
     cluster.given_at = None if label is None else func.clock_timestamp()
     db.flush()
@@ -100,7 +112,7 @@ def votes(db: Session, cluster_ids: Collection[int]) -> dict[int, dict[str, int]
     """For each cluster, how many of its members have each label from a person or a log."""
     query = (
         select(Event.cluster_id, Event.label, func.count())
-        .where(Event.cluster_id.in_(cluster_ids), Event.label_origin.in_(TRUSTED_ORIGINS))
+        .where(Event.cluster_id.in_(cluster_ids), TEACHES)
         .group_by(Event.cluster_id, Event.label)
     )
     counts: defaultdict[int, dict[str, int]] = defaultdict(dict)
@@ -108,6 +120,10 @@ def votes(db: Session, cluster_ids: Collection[int]) -> dict[int, dict[str, int]
         if cluster_id and label:
             counts[cluster_id][label] = count
     return counts
+
+
+def teaches(db: Session, event_id: int) -> bool:
+    return db.scalar(select(Event.event_id).filter_by(event_id=event_id).where(TEACHES)) is not None
 
 
 def yielding(db: Session, cluster_ids: Collection[int]) -> set[int]:
@@ -118,7 +134,8 @@ def yielding(db: Session, cluster_ids: Collection[int]) -> set[int]:
         SELECT cluster_id FROM clusters c
         WHERE cluster_id = ANY(:clusters) AND given_label IS NULL
             AND NOT EXISTS (
-                SELECT FROM events WHERE cluster_id = c.cluster_id AND label_origin = 'manual')
+                SELECT FROM events e WHERE cluster_id = c.cluster_id AND label_origin = 'manual'
+                    AND NOT EXISTS (SELECT FROM unshared_labels WHERE event_id = e.event_id))
             AND EXISTS (
                 SELECT FROM atoms a JOIN dictionaries d USING (dictionary_id)
                 WHERE d.source_id = c.source_id AND d.is_current AND a.label = c.label)
@@ -139,7 +156,39 @@ def open_members(db: Session, cluster_ids: Collection[int], latest: int | None =
     return list(db.scalars(statement, {"clusters": list(cluster_ids), "latest": latest}))
 
 
-def examples(db: Session, source: Source, latest: int) -> list[Example]:
+def unlabelled_members(db: Session, cluster_ids: Collection[int], latest: int) -> list[int]:
+    statement = text("""
+        SELECT event_id FROM unnest(CAST(:clusters AS bigint[])) AS c (cluster_id), LATERAL (
+            SELECT event_id FROM events e WHERE e.cluster_id = c.cluster_id AND label IS NULL
+            ORDER BY onset DESC LIMIT :latest
+        ) members
+    """)
+    return list(db.scalars(statement, {"clusters": list(cluster_ids), "latest": latest}))
+
+
+def named_shapes(db: Session, cluster_id: int, latest: int) -> list[bytes]:
+    """The shapes that a cluster's label was given to: the `latest` of those that a person or a
+    log labelled so, and of those that were there when a person named the cluster itself."""
+    statement = text("""
+        SELECT named.shape FROM clusters c, LATERAL (
+            (SELECT shape FROM events e JOIN shapes USING (event_id)
+            WHERE cluster_id = c.cluster_id AND label = c.label
+                AND label_origin IN ('manual', 'log')
+                AND NOT EXISTS (SELECT FROM unshared_labels WHERE event_id = e.event_id)
+            ORDER BY onset DESC LIMIT :latest)
+            UNION ALL
+            (SELECT shape FROM events JOIN shapes USING (event_id)
+            WHERE c.given_at IS NOT NULL AND cluster_id = c.cluster_id AND created_at <= c.given_at
+            ORDER BY onset DESC LIMIT :latest)
+            UNION ALL SELECT c.shape WHERE c.given_at IS NOT NULL
+        ) named
+        WHERE c.cluster_id = :cluster
+    """)
+    rows = db.scalars(statement, {"cluster": cluster_id, "latest": latest})
+    return [bytes(shape) for shape in rows]
+
+
+def examples(db: Session, source: Source, latest: int) -> list[LabelledShape]:
     """The representatives that people named, and each cluster's `latest` trusted members.
 
     Stepping through the index from label to label keeps a rare label beside a common one, and
@@ -147,7 +196,8 @@ def examples(db: Session, source: Source, latest: int) -> list[Example]:
     """
     statement = text("""
         WITH RECURSIVE own AS (
-            SELECT * FROM clusters WHERE source_id = :source AND retired_at IS NULL
+            SELECT * FROM clusters
+            WHERE source_id = :source AND retired_at IS NULL AND merged_into IS NULL
         ), kinds (cluster_id, reach, label) AS (
             SELECT cluster_id, reach, '' FROM own
             UNION ALL
@@ -164,8 +214,30 @@ def examples(db: Session, source: Source, latest: int) -> list[Example]:
             SELECT event_id FROM events e
             WHERE e.cluster_id = k.cluster_id AND e.label = k.label
                 AND label_origin IN ('manual', 'log')
+                AND NOT EXISTS (SELECT FROM unshared_labels WHERE event_id = e.event_id)
             ORDER BY onset DESC LIMIT :latest
         ) m
     """)
     rows = db.execute(statement, {"source": source.source_id, "latest": latest})
-    return [Example(label, bytes(shape), reach) for label, shape, reach in rows]
+    return [LabelledShape(label, bytes(shape), radius) for label, shape, radius in rows]
+
+
+def latest_change(db: Session) -> int:
+    """A mark in the history of labels, for `changed_since`."""
+    return db.scalar(select(func.max(LabelRow.label_id))) or 0
+
+
+def changed_since(db: Session, source_ids: Collection[int], mark: int) -> dict[int, str | None]:
+    """The events whose label has another name than at the mark, each with its name then."""
+    statement = text("""
+        SELECT e.event_id, former.label
+        FROM events e LEFT JOIN LATERAL (
+            SELECT label FROM labels WHERE event_id = e.event_id AND label_id <= :mark
+            ORDER BY label_id DESC LIMIT 1
+        ) former ON true
+        WHERE e.event_id IN (SELECT event_id FROM labels WHERE label_id > :mark)
+            AND e.source_id = ANY(:sources) AND e.dismissed_at IS NULL
+            AND e.label IS DISTINCT FROM former.label
+    """)
+    rows = db.execute(statement, {"sources": list(source_ids), "mark": mark})
+    return {row.event_id: row.label for row in rows}

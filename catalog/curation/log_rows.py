@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from sqlalchemy import func, select, text, update
+from sqlalchemy import func, select, text
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
@@ -45,6 +45,11 @@ def add(
         time = to_datetime(entry.time_ns)
         seen[time, entry.label] += 1
         resolution = min(entry.resolution_s, _COARSEST_S)
+        # The time may have been rounded to the nearest, or cut off.
+        earliest = time - timedelta(seconds=resolution / 2 + tolerance_s)
+        latest = time + timedelta(seconds=resolution + tolerance_s)
+        if entry.until_ns is not None:
+            earliest, latest = time, to_datetime(entry.until_ns)
         rows.append(
             {
                 "source_id": source.source_id,
@@ -53,9 +58,9 @@ def add(
                 "occurrence": seen[time, entry.label],
                 "location": list(entry.location),
                 "resolution_s": resolution,
-                # The time may have been rounded to the nearest, or cut off.
-                "earliest": time - timedelta(seconds=resolution / 2 + tolerance_s),
-                "latest": time + timedelta(seconds=resolution + tolerance_s),
+                "earliest": earliest,
+                "latest": latest,
+                "record": entry.record,
                 "file": file,
                 "line": entry.line,
             }
@@ -66,8 +71,10 @@ def add(
     before = db.execute(count).scalar_one()
     new = insert(LogRow)
     upsert = new.on_conflict_do_update(
-        index_elements=["source_id", "logged_at", "label", "occurrence"],
-        set_={name: new.excluded[name] for name in ("resolution_s", "earliest", "latest")},
+        index_elements=["source_id", "logged_at", "label_in_file", "occurrence"],
+        set_={
+            name: new.excluded[name] for name in ("resolution_s", "earliest", "latest", "record")
+        },
     )
     stored = db.scalars(
         upsert.returning(LogRow), rows, execution_options={"populate_existing": True}
@@ -85,6 +92,11 @@ def around(db: Session, source: Source, event_ids: Sequence[int]) -> list[LogRow
             OFFSET 0
         ) r
         WHERE e.event_id = ANY(:events)
+        UNION SELECT r.* FROM events e, LATERAL (
+            SELECT * FROM log_rows WHERE source_id = :source AND latest >= e.onset
+            ORDER BY latest LIMIT 1
+        ) r
+        WHERE e.event_id = ANY(:events) AND r.record IS NOT NULL AND r.earliest <= e.onset
         UNION SELECT * FROM log_rows WHERE event_id = ANY(:events)
     """)
     values = {
@@ -105,6 +117,7 @@ def nearby(db: Session, source: Source, rows: Sequence[LogRow]) -> list[Nearby]:
         FROM log_rows r, LATERAL (
             SELECT * FROM events
             WHERE source_id = r.source_id AND ended >= r.earliest AND onset <= r.latest
+                AND dismissed_at IS NULL
                 AND onset_frame BETWEEN
                     CAST((extract(epoch FROM r.earliest - :lasting) - 1) * :rate - 1 AS bigint)
                     AND CAST((extract(epoch FROM r.latest) + 1) * :rate + 1 AS bigint)
@@ -123,6 +136,45 @@ def nearby(db: Session, source: Source, rows: Sequence[LogRow]) -> list[Nearby]:
     return [Nearby(*row) for row in db.execute(statement, values)]
 
 
+def clip_events(db: Session, rows: Sequence[LogRow]) -> dict[int, list[int]]:
+    """For each row that names a clip, by its id: the clip's events, the most severe first."""
+    statement = text("""
+        SELECT r.log_row_id, ARRAY(
+            SELECT event_id FROM events
+            WHERE source_id = r.source_id AND onset BETWEEN r.earliest AND r.latest
+                AND dismissed_at IS NULL AND vanished_at IS NULL
+            ORDER BY severity DESC, onset) AS event_ids
+        FROM log_rows r WHERE r.log_row_id = ANY(:rows)
+    """)
+    found = db.execute(statement, {"rows": [row.log_row_id for row in rows]})
+    return {row.log_row_id: row.event_ids for row in found}
+
+
+def holders(db: Session, event_ids: Sequence[int]) -> dict[int, int]:
+    """The id of the row that each of these events is matched with, if any."""
+    query = select(LogRow.event_id, LogRow.log_row_id).where(LogRow.event_id.in_(event_ids))
+    return {event_id: row_id for event_id, row_id in db.execute(query) if event_id}
+
+
+def numbered(db: Session, row_ids: Sequence[int]) -> list[LogRow]:
+    query = select(LogRow).where(LogRow.log_row_id.in_(row_ids))
+    return list(db.scalars(query.execution_options(populate_existing=True)))
+
+
+def empty_clips(db: Session, source: Source) -> list[tuple[str, str]]:
+    """The file and label of each labelled clip that holds no event."""
+    statement = text("""
+        SELECT record, label FROM log_rows r
+        WHERE source_id = :source AND record IS NOT NULL AND event_id IS NULL AND NOT dismissed
+            AND NOT EXISTS (
+                SELECT FROM events WHERE source_id = r.source_id AND dismissed_at IS NULL
+                    AND onset BETWEEN r.earliest AND r.latest)
+        ORDER BY record
+    """)
+    rows = db.execute(statement, {"source": source.source_id})
+    return [(record, label) for record, label in rows]
+
+
 def pair(db: Session, events: Mapping[LogRow, int | None]) -> None:
     """Match rows with events. They let go first, since two of them may be trading events."""
     for row in events:
@@ -133,19 +185,21 @@ def pair(db: Session, events: Mapping[LogRow, int | None]) -> None:
     db.flush()
 
 
-def dismiss(db: Session, event_id: int) -> None:
-    """Unmatch an event's row for good: it stays, so that importing it again changes nothing."""
-    db.execute(update(LogRow).filter_by(event_id=event_id).values(event_id=None, dismissed=True))
-
-
 def known_events(db: Session, source: Source) -> list[LoggedEvent]:
     """What people and logs say happened, in time order: log rows, matched or not, and labels."""
-    manual = select(Event).filter_by(source_id=source.source_id, label_origin="manual")
+    own = select(Event).filter_by(source_id=source.source_id, dismissed_at=None, vanished_at=None)
+    manual = own.filter_by(label_origin="manual")
     given = {event.event_id: event for event in db.scalars(manual)}
     rows = db.scalars(select(LogRow).filter_by(source_id=source.source_id, dismissed=False))
     known = [LoggedEvent(to_ns(event.onset), event.label or "") for event in given.values()] + [
-        LoggedEvent(to_ns(r.logged_at), r.label, tuple(r.location), r.resolution_s, r.line)
-        for r in rows
-        if r.event_id not in given
+        _as_logged(row) for row in rows if row.event_id not in given
     ]
     return sorted(known, key=lambda event: event.time_ns)
+
+
+def _as_logged(row: LogRow) -> LoggedEvent:
+    until_ns = to_ns(row.latest) if row.record else None
+    time_ns, location = to_ns(row.logged_at), tuple(row.location)
+    return LoggedEvent(
+        time_ns, row.label, location, row.resolution_s, row.line, row.record, until_ns
+    )

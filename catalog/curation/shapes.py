@@ -29,6 +29,7 @@ class Member:
     cluster_id: int | None
     label: str | None
     label_origin: str | None
+    dismissed: bool
     shape: bytes
 
 
@@ -82,11 +83,14 @@ def _load(db: Session, condition: ColumnElement[bool], latest: int | None = None
         Event.cluster_id,
         Event.label,
         Event.label_origin,
+        Event.dismissed_at.is_not(None),
         ShapeRow.shape,
     )
     query = query.outerjoin(ShapeRow).where(condition).order_by(Event.onset.desc()).limit(latest)
     rows = db.execute(query)
     return [
-        Member(event, source, onset, created, tuple(vector), cluster, label, origin, shape or b"")
-        for event, source, onset, created, vector, cluster, label, origin, shape in rows
+        Member(
+            event, source, onset, created, tuple(vector), cluster, label, origin, gone, shape or b""
+        )
+        for event, source, onset, created, vector, cluster, label, origin, gone, shape in rows
     ][::-1]

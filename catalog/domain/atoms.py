@@ -47,7 +47,7 @@ class Dictionary:
 
 
 @dataclass(frozen=True)
-class Answer:
+class Identification:
     """What an event is taken for. `label` is None when it is unknown."""
 
     label: str | None
@@ -59,7 +59,7 @@ class Answer:
     margin: float | None
     runner_up: str | None
     #: Above 1, the event is unknown.
-    strangeness: float
+    novelty_score: float
 
 
 @dataclass(frozen=True)

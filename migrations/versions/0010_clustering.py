@@ -1,4 +1,4 @@
-"""Clustering."""
+"""The clustering method of a source, merges, edits of labels with their authors, and clip logs."""
 
 from migrations.sql import run_beside
 

@@ -1,4 +1,4 @@
-"""The subspace dictionary as Li, Wang and Chow publish it, and the traits without compiling."""
+"""The subspace dictionary as Li, Wang and Chow publish it, and the features without compiling."""
 
 from itertools import pairwise
 
@@ -65,8 +65,8 @@ def changes_from_the_level(values, is_frequency, noise, given, reach, before, af
     return level, [np.interp(frames, frames[np.isfinite(r)], r[np.isfinite(r)]) for r in changes]
 
 
-def traits_of_a_kind(changes):
-    """The traits that one kind's (rows, 30) changes have on their own, without the tiny floors."""
+def features_of_a_kind(changes):
+    """The features that one kind's (rows, 30) changes have alone, without the tiny floors."""
     edges = [0, 1, 2, 4, 7, 12, 20, 30]
 
     def by_part(values):
@@ -94,10 +94,10 @@ def cosine(first, second):
     return first @ second / np.linalg.norm(first) / np.linalg.norm(second)
 
 
-def strangeness(examples, spread, traits, aspects, limits):
+def novelty_score(examples, spread, features, aspects, limits):
     distances = [
         min(
-            np.sqrt(np.nanmean(((example - traits) / spread)[aspects <= view] ** 2))
+            np.sqrt(np.nanmean(((example - features) / spread)[aspects <= view] ** 2))
             for example in examples
         )
         for view in range(len(limits))

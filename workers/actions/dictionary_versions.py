@@ -1,11 +1,11 @@
-"""What a person does with a dictionary's versions. Nothing here commits."""
+"""What a person does with a dictionary's versions. Changing the current one commits."""
 
 from collections.abc import Callable
 
 from sqlalchemy.orm import Session
 
 from catalog.curation import dictionaries
-from catalog.curation.dictionaries import Provenance
+from catalog.curation.dictionaries import DictionaryOrigin
 from catalog.db.locks import Lock, hold
 from catalog.db.models.measurements import Source
 from catalog.domain.atoms import Dictionary
@@ -13,7 +13,7 @@ from catalog.domain.errors import InputError
 from catalog.samples import sources
 from workers.actions.curation import LONGEST_LABEL
 from workers.methods.dictionary import exchange, forms
-from workers.steps.identify import identify_again
+from workers.steps.identify import as_named, identify_again
 
 #: A source this much slower than a dictionary still shows what it learned: 25 against 30 does.
 _SLOWEST_SHARE = 0.8
@@ -31,7 +31,7 @@ def restore(
 def export(db: Session, source: Source, version: int | None) -> str:
     """A version, or the current one, as the text of a file."""
     stored = dictionaries.version(db, source, version)
-    return exchange.dumps(exchange.Document(stored.dictionary, stored.provenance.examples))
+    return exchange.dumps(exchange.Document(as_named(stored), stored.origin.examples))
 
 
 def adopt(
@@ -40,8 +40,8 @@ def adopt(
     """Publish a dictionary from a file, and identify past events with it. Returns a summary."""
     _check_fit(db, source, document.dictionary)
     hold(db, Lock.EVENTS, source.source_id)
-    provenance = Provenance("import", document.examples, accuracy=None)
-    version = dictionaries.publish(db, source, document.dictionary, provenance)
+    origin = DictionaryOrigin("import", document.examples, accuracy=None)
+    version = dictionaries.publish(db, source, document.dictionary, origin)
     return f"Imported dictionary version {version}. {identify_again(db, source, progress)}"
 
 

@@ -31,6 +31,8 @@ class Similar:
 def similar(db: Session, event_id: int, limit: int = 10) -> list[Similar]:
     """The nearest other events of the same source, nearest first."""
     event = shapes.member(db, event_id)
+    if event.dismissed:
+        raise InputError(f"Event {event_id} is dismissed. `pmucat event restore` brings it back.")
     if not event.shape:
         raise InputError(f"Event {event_id} is not clustered yet. Run `pmucat analyze`.")
     own = shape.unpack([event.shape])

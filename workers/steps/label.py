@@ -6,7 +6,7 @@ cluster, a dictionary that has learned that name may overrule it: it judges each
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 
 from sqlalchemy.orm import Session
@@ -40,14 +40,37 @@ def relabel(db: Session, source: Source, event_ids: Sequence[int], *, taught: bo
     evidence = labels.evidence(db, event_ids)
     changed = _follow_log(db, evidence)
     voters = [event for event in evidence if taught or event.logged or _is_trusted(event)]
-    changed += rename(db, source, {event.cluster_id for event in voters if event.cluster_id})
-    changed += spread(db, source, event_ids)
+    voted_in = {event.cluster_id for event in voters if event.cluster_id}
+    changed += relabel_clusters(db, source, voted_in)
+    # A new example may be of a size that the cluster's label did not cover yet.
+    waiting = labels.unlabelled_members(db, voted_in, NEIGHBOURS_A_CLUSTER) if taught else []
+    changed += spread(db, source, [*{*event_ids, *waiting}])
     return changed + (offer_to_unnamed(db, source) if taught else 0)
 
 
 def match_rows(db: Session, source: Source, rows: Sequence[LogRow]) -> set[int]:
     """Match log rows afresh. Returns the events that gained or lost one."""
     rows = sorted((r for r in rows if not r.dismissed), key=lambda r: (r.logged_at, r.line))
+    of_clips = _match_clips(db, [row for row in rows if row.record])
+    return of_clips | _match_times(db, source, [row for row in rows if not row.record])
+
+
+def _match_clips(db: Session, rows: Sequence[LogRow]) -> set[int]:
+    """Each row takes its clip's main event, unless a row for another device's record has it."""
+    if not rows:
+        return set()
+    events = log_rows.clip_events(db, rows)
+    holders = log_rows.holders(db, [own[0] for own in events.values() if own])
+    matched: dict[LogRow, int | None] = {}
+    for row in rows:
+        own = events[row.log_row_id]
+        row.candidates = len(own)
+        free = own and holders.setdefault(own[0], row.log_row_id) == row.log_row_id
+        matched[row] = own[0] if free else None
+    return _pair(db, matched)
+
+
+def _match_times(db: Session, source: Source, rows: Sequence[LogRow]) -> set[int]:
     if not rows:
         return set()
     # SciPy's graphs take long to import, and most sources have no log.
@@ -67,17 +90,26 @@ def match_rows(db: Session, source: Source, rows: Sequence[LogRow]) -> set[int]:
         window = (row.latest - row.earliest).total_seconds()
         time, location = row.logged_at.timestamp(), frozenset(row.location)
         wanted.append(log_matching.Row(time, row.resolution_s, window, row.label, location, own))
-    matched = zip(rows, log_matching.match(wanted, events), strict=True)
-    changed = {row: event_id for row, event_id in matched if event_id != row.event_id}
+    return _pair(db, dict(zip(rows, log_matching.match(wanted, events), strict=True)))
+
+
+def _pair(db: Session, matched: Mapping[LogRow, int | None]) -> set[int]:
+    changed = {row: event_id for row, event_id in matched.items() if event_id != row.event_id}
     affected = {row.event_id for row in changed} | set(changed.values())
     log_rows.pair(db, changed)
     return {event_id for event_id in affected if event_id is not None}
 
 
-def rename(db: Session, source: Source, cluster_ids: Collection[int]) -> int:
+def relabel_clusters(db: Session, source: Source, cluster_ids: Collection[int]) -> int:
     """Name clusters anew from their members' trusted labels, and pass on the names that change."""
+    renamed = name_clusters(db, source, cluster_ids)
+    return spread(db, source, labels.open_members(db, renamed)) if renamed else 0
+
+
+def name_clusters(db: Session, source: Source, cluster_ids: Collection[int]) -> list[int]:
+    """Decide clusters' labels, but not their members'. Returns those whose label has changed."""
     if not cluster_ids:
-        return 0
+        return []
     votes = labels.votes(db, cluster_ids)
     renamed = []
     for cluster in clusters.current(db, source):
@@ -87,13 +119,13 @@ def rename(db: Session, source: Source, cluster_ids: Collection[int]) -> int:
                 cluster.label = name
                 renamed.append(cluster.cluster_id)
     db.flush()
-    return spread(db, source, labels.open_members(db, renamed))
+    return renamed
 
 
-def offer_to_unnamed(db: Session, source: Source, latest: int | None = NEIGHBOURS_A_CLUSTER) -> int:
+def offer_to_unnamed(db: Session, source: Source) -> int:
     """Let the members of clusters without a label look for a neighbour again."""
     unnamed = [c.cluster_id for c in clusters.current(db, source) if c.label is None]
-    return spread(db, source, labels.open_members(db, unnamed, latest))
+    return spread(db, source, labels.open_members(db, unnamed, NEIGHBOURS_A_CLUSTER))
 
 
 def spread(db: Session, source: Source, event_ids: Sequence[int]) -> int:
@@ -103,7 +135,7 @@ def spread(db: Session, source: Source, event_ids: Sequence[int]) -> int:
     def examples() -> naming.Examples:
         found = labels.examples(db, source, EXAMPLES_A_CLUSTER)
         packed = shape.unpack([example.shape for example in found])
-        return naming.Examples([e.label for e in found], packed, [e.reach for e in found])
+        return naming.Examples([e.label for e in found], packed, [e.radius for e in found])
 
     changed = 0
     for first in range(0, len(event_ids), _PAGE):

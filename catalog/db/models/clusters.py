@@ -1,6 +1,6 @@
 """Categories and clusters, their history, and what is kept of each event for them."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Annotated
 
 from sqlalchemy import BigInteger, ForeignKey, ForeignKeyConstraint, Index, func, text
@@ -19,6 +19,18 @@ ClusteringId = Annotated[
 Instant = Annotated[datetime, mapped_column(server_default=func.clock_timestamp())]
 
 
+class ClusterSettings(Base):
+    __tablename__ = "cluster_settings"
+
+    source_id: Mapped[SourceId] = mapped_column(primary_key=True)
+    method: Mapped[str]
+    objective: Mapped[str | None]
+    threshold: Mapped[Real | None]
+    run_gap: Mapped[timedelta]
+    shortest_run: Mapped[int]
+    longest_delay: Mapped[timedelta]
+
+
 class Clustering(Base):
     __tablename__ = "clusterings"
 
@@ -30,6 +42,7 @@ class Clustering(Base):
     gap: Mapped[float | None]
     objective: Mapped[float]
     silhouette: Mapped[float | None]
+    method: Mapped[str] = mapped_column(server_default="default")
     created_at: Mapped[Now]
 
 
@@ -55,13 +68,16 @@ class Cluster(Base):
         BigInteger, ForeignKey("events.event_id", ondelete="SET NULL")
     )
     shape: Mapped[bytes]
-    reach: Mapped[Real]
+    #: How far from `shape` an event may lie and still join.
+    radius: Mapped[Real] = mapped_column("reach")
     label: Mapped[str | None]
     given_label: Mapped[str | None]
     given_at: Mapped[datetime | None]
     split_from: Mapped[ClusterId | None]
     split_measure: Mapped[str | None]
     split_above: Mapped[float | None]
+    merged_into: Mapped[ClusterId | None]
+    pinned_at: Mapped[datetime | None]
     created_at: Mapped[Now]
     retired_at: Mapped[datetime | None]
 
@@ -98,6 +114,9 @@ class ClusterChange(Base):
     events: Mapped[int]
     clustering_id: Mapped[ClusteringId | None]
     created_at: Mapped[Now]
+    author: Mapped[str | None]
+    undone_at: Mapped[datetime | None]
+    undone_by: Mapped[str | None]
 
 
 Base.metadata.tables["events"].append_constraint(

@@ -29,6 +29,8 @@ class DictionaryRow(Base):
     digest: Mapped[bytes | None]
     held_out: Mapped[dict[str, Any]]
     accuracy: Mapped[Real | None]
+    tested: Mapped[int | None]
+    applied: Mapped[bool] = mapped_column(server_default="true")
     created_at: Mapped[Now]
 
 
@@ -44,6 +46,7 @@ class AtomRow(Base):
         ForeignKey("dictionaries.dictionary_id", ondelete="CASCADE")
     )
     label: Mapped[str]
+    renamed_from: Mapped[str | None]
     event_id: Mapped[Big | None] = mapped_column(ForeignKey("events.event_id", ondelete="SET NULL"))
     rank: Mapped[int]
     basis: Mapped[list[float]] = mapped_column(ARRAY(Double))
@@ -56,7 +59,7 @@ class IdentificationRow(Base):
     event_id: Mapped[EventId] = mapped_column(primary_key=True)
     atom_id: Mapped[Big] = mapped_column(ForeignKey("atoms.atom_id", ondelete="CASCADE"))
     runner_up: Mapped[str | None]
-    strangeness: Mapped[Real]
+    novelty_score: Mapped[Real]
 
 
 class DoubtfulLabel(Base):

@@ -1,8 +1,9 @@
 """The history of labels, and the rows of operators' logs."""
 
 from datetime import datetime
+from typing import Any
 
-from sqlalchemy import BigInteger, ForeignKey, Index, UniqueConstraint
+from sqlalchemy import BigInteger, Computed, ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
 from catalog.db.models.base import Base, EventId, Key, Now, SourceId
@@ -18,6 +19,7 @@ class LabelRow(Base):
     label: Mapped[str | None]
     origin: Mapped[str]
     created_at: Mapped[Instant]
+    author: Mapped[str | None]
 
 
 class ClusterLabel(Base):
@@ -27,12 +29,36 @@ class ClusterLabel(Base):
     cluster_id: Mapped[ClusterId]
     label: Mapped[str | None]
     created_at: Mapped[Instant]
+    author: Mapped[str | None]
+
+
+class UnsharedLabel(Base):
+    __tablename__ = "unshared_labels"
+
+    event_id: Mapped[EventId] = mapped_column(primary_key=True)
+
+
+class LabelEdit(Base):
+    __tablename__ = "label_edits"
+
+    edit_id: Mapped[Key]
+    source_id: Mapped[int | None] = mapped_column(
+        ForeignKey("sources.source_id", ondelete="CASCADE")
+    )
+    author: Mapped[str]
+    action: Mapped[str]
+    changed: Mapped[int]
+    before: Mapped[dict[str, Any]]
+    after: Mapped[dict[str, Any]]
+    created_at: Mapped[Instant]
+    undone_at: Mapped[datetime | None]
+    undone_by: Mapped[str | None]
 
 
 class LogRow(Base):
     __tablename__ = "log_rows"
     __table_args__ = (
-        UniqueConstraint("source_id", "logged_at", "label", "occurrence"),
+        UniqueConstraint("source_id", "logged_at", "label_in_file", "occurrence"),
         Index("log_rows_by_latest", "source_id", "latest"),
     )
 
@@ -53,3 +79,6 @@ class LogRow(Base):
     candidates: Mapped[int] = mapped_column(server_default="0")
     dismissed: Mapped[bool] = mapped_column(server_default="false")
     imported_at: Mapped[Now]
+    record: Mapped[str | None]
+    renamed_from: Mapped[str | None]
+    label_in_file: Mapped[str] = mapped_column(Computed("coalesce(renamed_from, label)"))

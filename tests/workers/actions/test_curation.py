@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import pytest
 
+from catalog.curation import log_rows
 from catalog.domain.errors import InputError, NotFoundError
 from catalog.samples import sources
 from tests.support.source_factory import Curated, example
-from workers.actions import curation
+from workers.actions import curation, dictionary_versions
 from workers.jobs.interface import Run
 from workers.jobs.refine import refine
+from workers.methods.dictionary import exchange
 from workers.steps import label
+from workers.steps.identify import identify
 
 UNLABELLED = {(None, None)}
 
@@ -193,3 +196,111 @@ def test_removing_a_source_removes_its_clusters_and_labels(db, feeder):
     db.commit()
     for table in ("clusters", "labels", "cluster_labels", "log_rows", "assignments", "shapes"):
         assert feeder.sql(f"SELECT count(*) FROM {table}") == [(0,)]
+
+
+def state(feeder):
+    events = feeder.sql("SELECT label, label_origin, identified_as FROM events ORDER BY event_id")
+    return events, feeder.sql("SELECT label, given_label FROM clusters ORDER BY cluster_id")
+
+
+def learn(feeder):
+    refine(Run(1, feeder.db, feeder.source, {}, lambda doing, share: None, lambda count: None))
+
+
+def test_a_label_for_one_event_alone_names_no_other_now_or_later(db, feeder):
+    odd, *rest = feeder.add("motor_start", 3)
+    assert curation.label_event(db, odd, "stall", only=True) == 0
+    rest += feeder.add("motor_start")
+    feeder.catalogue([odd, *rest])
+    learn(feeder)
+    assert feeder.labels([odd]) == {("stall", "manual")}
+    assert feeder.labels(rest) == UNLABELLED
+    assert curation.label_event(db, rest[0], "pump") == 2
+    assert feeder.labels([odd]) == {("stall", "manual")}
+
+
+def test_the_others_keep_a_label_that_spread_from_the_event_now_labelled_alone(db, feeder):
+    first, *rest = feeder.add("motor_start", 3)
+    curation.label_event(db, first, "pump")
+    before = state(feeder)
+    assert curation.label_event(db, first, "stall", only=True) == 0
+    feeder.catalogue([first, *rest])
+    assert feeder.labels(rest) == {("pump", "cluster")}
+    curation.undo(db)
+    assert state(feeder) == before
+
+
+def test_a_preview_says_what_the_label_then_does_and_changes_nothing(db, feeder):
+    first, *_ = feeder.add("motor_start", 4)
+    curation.import_log(db, feeder.source, [feeder.logged(0, "pump")])
+    before = state(feeder), feeder.sql("TABLE labels")
+    assert curation.preview_event(db, first, "fan") == curation.Preview(3, {"pump": 3})
+    assert curation.preview_cluster(db, feeder.cluster_of(first), "pump").changed == 0
+    assert (state(feeder), feeder.sql("TABLE labels")) == before
+    assert feeder.sql("TABLE report.label_edits") == []
+    assert curation.label_event(db, first, "fan") == 3
+
+
+def test_edits_are_undone_in_turn_and_the_history_says_who_made_them(db, feeder):
+    motors, banks = feeder.add("motor_start", 3), feeder.add("capacitor_on", 2)
+    curation.import_log(db, feeder.source, [feeder.logged(3, "bank")])
+    states = []
+    for edit in (
+        lambda: curation.label_event(db, motors[0], "pump", author="ada"),
+        lambda: curation.label_cluster(db, feeder.cluster_of(*motors), "fan", author="ada"),
+        lambda: curation.unlabel_event(db, banks[0], author="ada"),
+        lambda: curation.label_event(db, motors[0], "mill", author="ada"),
+        lambda: curation.rename_label(db, "fan", "mill", author="ada"),
+    ):
+        states.append(state(feeder))
+        edit()
+        assert state(feeder) != states[-1]
+    with pytest.raises(InputError, match="labelled again since"):
+        curation.undo(db, curation.last_edit(db) - 4)
+    with pytest.raises(NotFoundError, match="bob has no edit"):
+        curation.undo(db, author="bob")
+    while states:
+        undone = curation.undo(db, author="ada")
+        assert state(feeder) == states.pop()
+    with pytest.raises(InputError, match="undone already"):
+        curation.undo(db, undone.edit_id)
+    authors = "SELECT DISTINCT origin, author FROM report.labels WHERE origin <> 'log'"
+    assert set(feeder.sql(authors)) == {("manual", "ada"), ("cluster", None)}
+
+
+def test_merged_labels_stay_merged_in_logs_and_the_dictionary_until_that_is_undone(db, feeder):
+    feeder.add("voltage_sag", 2), feeder.add("motor_start", 2), feeder.add("tap_change", 2)
+    log = [feeder.logged(at, name) for at, name in ((0, "Sag"), (2, "dip"), (4, "tap"))]
+    curation.import_log(db, feeder.source, log)
+    learn(feeder)
+    before = state(feeder)
+    assert curation.rename_label(db, "Sag", "tap", feeder.source) == 2
+    assert curation.import_log(db, feeder.source, log).new == 0
+    identify(
+        db, feeder.source, [event_id for (event_id,) in feeder.sql("SELECT event_id FROM events")]
+    )
+    said = feeder.sql("SELECT label, identified_as FROM report.events ORDER BY onset")
+    assert said == [(name, name) for name in ("tap", "tap", "dip", "dip", "tap", "tap")]
+    exchange.loads(dictionary_versions.export(db, feeder.source, None).encode(), "merged.json")
+    curation.undo(db)
+    assert state(feeder) == before
+    with pytest.raises(NotFoundError, match="no label 'sag'"):
+        curation.rename_label(db, "sag", "dip")
+
+
+def test_a_row_that_names_a_clip_takes_its_most_severe_event_and_empty_clips_are_listed(db, feeder):
+    def clip(first, last, name, file):
+        return replace(feeder.logged(first, name), record=file, until_ns=feeder.time_ns(last))
+
+    log = [clip(0, 2, "pump", "a.cfg"), clip(0, 2, "pump", "b.cfg"), clip(5, 6, "fan", "c.cfg")]
+    assert curation.import_log(db, feeder.source, log).matched == 0
+    [minor] = feeder.add("tap_change")
+    assert feeder.labels([minor]) == {("pump", "log")}
+    main = feeder.store(example("motor_start"))
+    feeder.sql("UPDATE events SET severity = 5 WHERE event_id = :id", id=main)
+    feeder.catalogue([main])
+    assert (feeder.labels([minor]), feeder.labels([main])) == (UNLABELLED, {("pump", "log")})
+    assert log_rows.empty_clips(db, feeder.source) == [("c.cfg", "fan")]
+    assert [row.record for row in curation.import_log(db, feeder.source, log).unmatched] == [
+        "c.cfg"
+    ]

@@ -4,11 +4,13 @@ import pytest
 from sqlalchemy.orm import Session
 
 from catalog.db import database
+from catalog.db.locks import Lock, hold
 from catalog.domain.errors import InputError, NotFoundError
-from tests.support.source_factory import Curated
+from tests.support.source_factory import Curated, example
 from workers.actions import curation, splitting
 from workers.jobs.interface import Run
 from workers.jobs.recluster import recluster
+from workers.steps import replace_clusters
 
 
 @pytest.fixture
@@ -22,14 +24,14 @@ def run(feeder, progress=lambda doing, share: None, **parameters):
     return outcome
 
 
-def reach(feeder, distance):
+def set_radius(feeder, distance):
     feeder.sql("UPDATE clusters SET reach = :distance", distance=distance)
 
 
 def two_clusters_of_one_kind(feeder):
     """As when a kind's first events were too unlike each other."""
     larger = feeder.add("motor_start", 3)
-    reach(feeder, 1e-9)
+    set_radius(feeder, 1e-9)
     smaller = feeder.add("motor_start", 2)
     assert feeder.cluster_of(*larger) != feeder.cluster_of(*smaller)
     return larger, smaller
@@ -93,7 +95,7 @@ def test_a_kind_that_slipped_into_a_named_cluster_is_split_off_unnamed(db, feede
     named = feeder.cluster_of(*motors)
     curation.label_cluster(db, named, "pump")
     db.commit()
-    reach(feeder, 2)
+    set_radius(feeder, 2)
     banks = feeder.add("capacitor_on", 4)
     assert feeder.labels(banks) == {("pump", "cluster")}
     run(feeder)
@@ -104,7 +106,7 @@ def test_a_kind_that_slipped_into_a_named_cluster_is_split_off_unnamed(db, feede
 
 def test_both_parts_of_what_a_person_named_keep_the_name(db, feeder):
     motors = feeder.add("motor_start", 3)
-    reach(feeder, 2)
+    set_radius(feeder, 2)
     banks = feeder.add("capacitor_on", 2)
     curation.label_cluster(db, feeder.cluster_of(*motors, *banks), "customer")
     run(feeder)
@@ -163,3 +165,94 @@ def test_a_split_that_parts_nothing_is_refused(db, feeder):
         splitting.split(db, whole, "oscillation_hz")
     with pytest.raises(InputError, match="runs from"):
         splitting.split(db, whole, "inrush_peak", 1e9)
+
+
+def test_a_merge_holds_for_new_events_and_through_reclustering_and_so_does_undoing_it(db, feeder):
+    motors, banks = feeder.add("motor_start", 3), feeder.add("capacitor_on", 2)
+    ids = feeder.cluster_of(*motors), feeder.cluster_of(*banks)
+    curation.label_cluster(db, ids[1], "plant")
+    assert splitting.merge(db, ids, author="ada") == splitting.Merged(ids[1], 3)
+    db.commit()
+    for _ in range(2):
+        motors += feeder.add("motor_start")
+        banks += feeder.add("capacitor_on")
+        assert feeder.cluster_of(*motors, *banks) == ids[1]
+        assert feeder.labels(motors) == {("plant", "cluster")}
+        assert run(feeder)["clusters"] == 1
+    with pytest.raises(NotFoundError, match=f"merged into cluster {ids[1]}"):
+        curation.label_cluster(db, ids[0], "pump")
+    splitting.undo(db, ids[1], author="bob")
+    for _ in range(2):
+        assert (feeder.cluster_of(*motors), feeder.cluster_of(*banks)) == ids
+        assert feeder.labels(motors) == {(None, None)}
+        run(feeder)
+    assert feeder.sql("SELECT author, undone_by FROM report.cluster_changes") == [("ada", "bob")]
+
+
+def test_an_undone_split_stays_undone(db, feeder):
+    ids = feeder.add("motor_start", 2, size=0.6) + feeder.add("motor_start", 2, size=1.8)
+    whole = feeder.cluster_of(*ids)
+    splitting.undo(db, splitting.split(db, whole, "inrush_peak").cluster_id)
+    ids += feeder.add("motor_start", size=1.8)
+    run(feeder)
+    assert feeder.cluster_of(*ids) == whole
+    with pytest.raises(InputError, match="no split or merge"):
+        splitting.undo(db, whole)
+
+
+def test_a_merge_that_reclustering_made_can_be_undone_for_good(db, feeder):
+    larger, smaller = two_clusters_of_one_kind(feeder)
+    ids = feeder.cluster_of(*larger), feeder.cluster_of(*smaller)
+    run(feeder)
+    splitting.undo(db, feeder.cluster_of(*larger, *smaller))
+    run(feeder)
+    assert (feeder.cluster_of(*larger), feeder.cluster_of(*smaller)) == ids
+
+
+def test_clusters_with_different_names_are_not_merged(db, feeder):
+    ids = [feeder.cluster_of(*feeder.add(kind)) for kind in ("motor_start", "tap_change")]
+    for cluster_id in ids:
+        curation.label_cluster(db, cluster_id, f"name {cluster_id}")
+    with pytest.raises(InputError, match="different names"):
+        splitting.merge(db, ids)
+    with pytest.raises(InputError, match="at least two"):
+        splitting.merge(db, [ids[0], ids[0]])
+
+
+def test_analysis_and_people_go_on_between_the_batches(db, database_url, feeder, monkeypatch):
+    monkeypatch.setattr(replace_clusters, "BATCH", 2)
+    larger, smaller = two_clusters_of_one_kind(feeder)
+    late = []
+
+    def meanwhile(doing, share):
+        if doing.startswith("Storing") and not late:
+            with Session(database.engine(database_url), expire_on_commit=False) as other:
+                feeder.db = other
+                feeder.sql("SET lock_timeout = '30 s'")
+                hold(other, Lock.EVENTS, feeder.source.source_id)
+                late.extend(feeder.add("motor_start"))
+            feeder.db = db
+
+    assert run(feeder, meanwhile)["events"] == 6
+    assert feeder.cluster_of(*larger, *smaller, *late)
+    assert feeder.sql("SELECT count(*) FROM clusters WHERE retired_at IS NULL") == [(1,)]
+
+
+def test_the_published_method_is_kept_and_its_categories_bind_new_events(feeder):
+    def add(kind, seed, features):
+        feeder.catalogue([event_id := feeder.store(example(kind, seed), features)])
+        return event_id
+
+    all_phases = [f"{quantity}_magnitude:{p}" for quantity in ("current", "voltage") for p in "ABC"]
+    motors = [add("motor_start", seed, all_phases) for seed in range(4)]
+    banks = [add("capacitor_on", seed, all_phases) for seed in range(4)]
+    outcome = run(feeder, method="published")
+    assert (outcome["clusters"], outcome["solver"], outcome["gap"]) == (2, "highs", 0)
+    assert feeder.cluster_of(*motors) != feeder.cluster_of(*banks)
+    assert feeder.cluster_of(add("motor_start", 1, all_phases)) == feeder.cluster_of(*motors)
+    one_phase = add("motor_start", 1, ["current_magnitude:B"])
+    categories = "SELECT category, size FROM report.clusters ORDER BY size"
+    assert feeder.sql(categories) == [("I, unbalanced", 1), ("V I", 4), ("V I", 5)]
+    assert run(feeder)["method"] == "published"
+    run(feeder, method="default")
+    assert feeder.cluster_of(one_phase) == feeder.cluster_of(*motors)

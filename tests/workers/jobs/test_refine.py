@@ -3,8 +3,11 @@
 from dataclasses import replace
 
 import pytest
+from sqlalchemy import text
 
 from catalog.curation import dictionaries
+from catalog.db import database
+from catalog.db.locks import Lock, hold
 from catalog.db.models.measurements import ChannelRow
 from catalog.domain.errors import InputError, NotFoundError
 from catalog.samples import sources
@@ -14,6 +17,7 @@ from workers.actions import curation, dictionary_versions
 from workers.jobs.interface import Run
 from workers.jobs.refine import refine
 from workers.methods.dictionary import exchange
+from workers.steps import identify as identify_step
 from workers.steps.identify import identify
 
 KINDS = ("motor_start", "tap_change", "capacitor_on")
@@ -50,8 +54,8 @@ class Feeder(Curated):
         self.db.add(ChannelRow(source_id=self.source.source_id, **names))
 
     def exported(self):
-        text = dictionary_versions.export(self.db, self.source, None)
-        return exchange.loads(text.encode(), "study.json")
+        written = dictionary_versions.export(self.db, self.source, None)
+        return exchange.loads(written.encode(), "study.json")
 
 
 @pytest.fixture
@@ -190,3 +194,32 @@ def test_a_dictionary_that_does_not_fit_the_source_is_refused(db, feeder):
     with pytest.raises(InputError, match="printable"):
         dictionary_versions.adopt(db, field.source, spoiled, ignore)
     assert field.versions() == []
+
+
+def test_the_accuracy_names_the_events_and_labels_that_it_leaves_out(feeder):
+    feeder.teach("tap_change", 3), feeder.teach("motor_start", 1), feeder.teach("capacitor_on", 1)
+    outcome = feeder.refine()
+    assert "3 of 3 events right, but could not test 2 of the 3 labels" in outcome["summary"]
+    assert "%" not in outcome["summary"]
+    assert feeder.sql("SELECT examples, tested FROM report.dictionaries") == [(5, 3)]
+
+
+def test_past_events_are_identified_in_batches_and_an_interrupted_pass_is_resumed(
+    feeder, database_url, monkeypatch
+):
+    monkeypatch.setattr(identify_step, "BATCH", 2)
+    event_ids = feeder.teach("tap_change", 2) + feeder.add("tap_change", 2)
+
+    def interrupt(doing, share):
+        if doing == "Identifying events" and share > 0:
+            with database.session(database_url) as other:
+                other.execute(text("SET lock_timeout = '30 s'"))
+                hold(other, Lock.EVENTS, feeder.source.source_id)
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        refine(Run(0, feeder.db, feeder.source, {}, interrupt, ignore))
+    feeder.db.rollback()
+    assert feeder.said(event_ids) == ["tap_change", "tap_change", None, None]
+    assert "4 identified" in feeder.refine()["summary"]
+    assert "identified" not in feeder.refine()["summary"]

@@ -109,3 +109,23 @@ def test_a_sequence_is_listed_once_it_recurs(feeder):
     feeder.add("motor_start", 5)
     clusters = feeder.cluster_of(*leader), feeder.cluster_of(*followers)
     assert feeder.sql(query) == [(*clusters, 2, 1, APART_S, 4)]
+    feeder.sql("UPDATE cluster_settings SET run_gap = '10 s'")
+    assert feeder.sql(query) == []
+
+
+def test_a_cluster_that_an_event_is_joining_is_not_retired_in_the_same_batch(feeder):
+    feeder.add("capacitor_on", 2)
+    [founder] = feeder.add("motor_start")
+    joining = feeder.store(example("motor_start", 7))
+    feeder._keep(founder, example("capacitor_on", 8))
+    feeder.catalogue([joining, founder])
+    assert feeder.sql("SELECT size FROM report.clusters ORDER BY 1") == [(1,), (3,)]
+
+
+def test_a_cluster_shows_its_commonest_kind_and_a_typical_summary(feeder):
+    ids = feeder.add("motor_start", 4)
+    for event_id, kind, severity in zip(ids, ["sag", *["inrush"] * 3], (2, 3, 1, 2), strict=True):
+        change = "kind = :kind, severity = :severity, summary = :kind || :severity"
+        update = f"UPDATE events SET {change} WHERE event_id = :id"
+        feeder.sql(update, kind=kind, severity=severity, id=event_id)
+    assert feeder.sql("SELECT kind, summary FROM report.clusters") == [("inrush", "inrush2")]

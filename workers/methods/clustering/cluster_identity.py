@@ -1,11 +1,11 @@
 """Carries clusters' identities from one clustering to the next."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 #: Events that move are a split or a merge when they are this share of one of the two clusters.
-#: Fewer are strays, which only the history of assignments records.
+#: Fewer are recorded only in the history of assignments.
 NOTABLE_SHARE = 0.2
 
 
@@ -13,12 +13,14 @@ NOTABLE_SHARE = 0.2
 class Move:
     """An event's former cluster, and its new one as a number from zero.
 
-    It is `vouched` for if it was a member when a person named the former cluster.
+    It is `confirmed` if it was a member when a person named the former cluster, and `pinned` if
+    it was one when a person split or merged that.
     """
 
     former: int
     new: int
-    vouched: bool = False
+    confirmed: bool = False
+    pinned: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,17 +45,20 @@ class Succession:
 def follow(moves: Sequence[Move], names: Mapping[int, object]) -> Succession:
     """Decide which new clusters continue former ones. `names` holds those that people named.
 
-    A former cluster's heir is the new one that takes most of it, and above all most of what a
-    person saw when naming it. Of several with one heir, a named one continues, then the largest.
+    A former cluster's successor is the new one that takes most of it, and above all most of what a
+    person saw when naming it. Of several with one successor, a named one continues, or else the
+    largest.
     """
-    vouched = Counter((move.former, move.new) for move in moves if move.vouched)
-    heirs = _heirs(moves, vouched, names)
+    moves = _with_pins(moves)
+    names = {**names, **{move.former: move.former for move in moves if move.pinned}}
+    confirmed = Counter((move.former, move.new) for move in moves if move.confirmed)
+    successors = _successors(moves, confirmed, names)
     continues: dict[int, int] = {}
-    for former, new in heirs.items():
+    for former, new in successors.items():
         continues.setdefault(new, former)
     taken = {new: names.get(former) for new, former in continues.items()}
     sizes, inherits = Counter(move.new for move in moves), {}
-    for (former, new), count in vouched.most_common():
+    for (former, new), count in confirmed.most_common():
         if taken.get(new) is None:
             taken[new] = names[former]
             if 2 * count > sizes[new]:
@@ -62,14 +67,14 @@ def follow(moves: Sequence[Move], names: Mapping[int, object]) -> Succession:
     def clashes(former: int, new: int) -> bool:
         return former in names and taken.get(new) not in (None, names[former])
 
-    homes = dict(heirs)
+    homes = dict(successors)
     spare = max((move.new for move in moves), default=0) + 1
-    for number, (former, _) in enumerate((p for p in heirs.items() if clashes(*p)), spare):
+    for number, (former, _) in enumerate((p for p in successors.items() if clashes(*p)), spare):
         homes[former] = number
         continues[number] = former
     labels = [
         homes[m.former]
-        if clashes(m.former, m.new) and (m.vouched or m.new == heirs[m.former])
+        if clashes(m.former, m.new) and (m.confirmed or m.new == successors[m.former])
         else m.new
         for m in moves
     ]
@@ -78,19 +83,45 @@ def follow(moves: Sequence[Move], names: Mapping[int, object]) -> Succession:
     return Succession(labels, continues, inherits, _changes(moves, labels, continues))
 
 
-def _heirs(
-    moves: Sequence[Move], vouched: Counter[tuple[int, int]], names: Mapping[int, object]
+def _with_pins(moves: Sequence[Move]) -> list[Move]:
+    """Pinned events stay together in their former clusters, with the events found to be like them.
+
+    Other clusters' events join a pinned cluster only where they are the fewer.
+    """
+    spare = max((move.new for move in moves), default=0) + 1
+    pinned: defaultdict[int, Counter[int]] = defaultdict(Counter)
+    for move in moves:
+        if move.pinned:
+            pinned[move.new][move.former] += 1
+    homes = {former for own in pinned.values() for former in own}
+    sizes = Counter(move.new for move in moves)
+    staying = Counter(move.new for move in moves if move.former in pinned[move.new])
+
+    def held(move: Move) -> Move:
+        if move.former in homes:
+            move = replace(move, confirmed=move.pinned)
+        if move.former in pinned[move.new]:
+            return replace(move, new=spare + move.former)
+        if 2 * staying[move.new] >= sizes[move.new]:
+            return replace(move, new=spare + pinned[move.new].most_common(1)[0][0])
+        return move
+
+    return [held(move) for move in moves] if homes else list(moves)
+
+
+def _successors(
+    moves: Sequence[Move], confirmed: Counter[tuple[int, int]], names: Mapping[int, object]
 ) -> dict[int, int]:
-    """Each former cluster's heir, with the strongest claim to continue first."""
+    """Each former cluster's successor, with the strongest claim to continue first."""
     flows = Counter((move.former, move.new) for move in moves)
-    heirs: dict[int, int] = {}
-    for former, new in sorted(flows, key=lambda pair: (-vouched[pair], -flows[pair], pair)):
-        heirs.setdefault(former, new)
+    successors: dict[int, int] = {}
+    for former, new in sorted(flows, key=lambda pair: (-confirmed[pair], -flows[pair], pair)):
+        successors.setdefault(former, new)
 
     def weakness(pair: tuple[int, int]) -> tuple[bool, bool, int, int]:
-        return pair[0] not in names, not vouched[pair], -flows[pair], pair[0]
+        return pair[0] not in names, not confirmed[pair], -flows[pair], pair[0]
 
-    return dict(sorted(heirs.items(), key=weakness))
+    return dict(sorted(successors.items(), key=weakness))
 
 
 def _changes(

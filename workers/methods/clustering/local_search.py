@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.domain.objective import Objective
+from catalog.domain.clustering import Objective
 from workers.methods.clustering.problem import Labels, Problem, Solution
 
 SOLVER = "local search"

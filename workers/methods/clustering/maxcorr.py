@@ -1,6 +1,7 @@
 """MaxCorr, the similarity of two events: (11) of Aligholian et al., and the form used instead."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -9,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catalog.domain.findings import Signature
-from catalog.domain.vocabulary import Channel, Quantity
+from catalog.domain.recording import Recording
+from catalog.domain.vocabulary import ANGLES, Channel, Quantity
 from workers.methods.clustering.shape import COLUMNS, Shapes
 
 #: Columns that two shapes are rolled by, each way. One is a frame or two at the onset, and a
@@ -18,6 +20,8 @@ ROLLS = 1
 #: The paper's features, and its window: this long before the onset and after it.
 FEATURES = (Quantity.VOLTAGE_MAGNITUDE, Quantity.CURRENT_MAGNITUDE, Quantity.POWER_FACTOR)
 WINDOW_S = (0.5, 1.5)
+#: The paper has nine rows. A wide source gets this many at most, which bounds time and memory.
+MOST_ROWS = 120
 _TINY = np.float32(1e-12)
 #: Events a side in one block of `published`, whose spectra then stay within the cache.
 _BLOCK = 48
@@ -93,19 +97,35 @@ def published(ones: NDArray[np.float32], others: NDArray[np.float32]) -> NDArray
 
 
 def of_signatures(one: Signature, other: Signature) -> float | None:
-    """Equation (11) on the paper's features, of the channels that both events have."""
-    channels = set(one.signals.channels) & set(other.signals.channels)
-    shared = [c for c in one.signals.channels if c in channels and c.quantity in FEATURES]
-    if not shared:
+    """Equation (11) between two events. None if they have no channel to compare."""
+    if not (channels := compared_channels([one, other])):
         return None
-    return float(published(windows([one], shared), windows([other], shared))[0, 0])
+    return float(published(windows([one], channels), windows([other], channels))[0, 0])
+
+
+def compared_channels(signatures: Sequence[Signature]) -> list[Channel]:
+    """The rows of matrix (10): the paper's features, or without those, all but the angles."""
+    counts = Counter(channel for s in signatures for channel in s.signals.channels)
+    common = [channel for channel, count in counts.most_common() if 2 * count > len(signatures)]
+    chosen = [channel for channel in common if channel.quantity in FEATURES]
+    return (chosen or [c for c in common if c.quantity not in ANGLES])[:MOST_ROWS]
+
+
+def window_of(signature: Signature) -> Recording:
+    before, after = (signature.signals.frames(seconds) for seconds in WINDOW_S)
+    return signature.signals.between(signature.onset - before, signature.onset + after)
 
 
 def windows(signatures: Sequence[Signature], channels: Sequence[Channel]) -> NDArray[np.float32]:
-    """Matrix (10) of each event, (events, channels, frames)."""
-    before, after = (signatures[0].signals.frames(seconds) for seconds in WINDOW_S)
-    cuts = (s.signals.between(s.onset - before, s.onset + after) for s in signatures)
-    return np.array([cut.values[[cut.channels.index(c) for c in channels]] for cut in cuts])
+    """Matrix (10) of each event, (events, channels, frames), with NaN for a channel it lacks."""
+    cuts = [window_of(signature) for signature in signatures]
+    matrices = np.full((len(cuts), max(len(channels), 1), cuts[0].length), np.nan, np.float32)
+    rows = {channel: row for row, channel in enumerate(channels)}
+    for matrix, cut in zip(matrices, cuts, strict=True):
+        for channel, values in zip(cut.channels, cut.values, strict=True):
+            if channel in rows:
+                matrix[rows[channel]] = values
+    return matrices
 
 
 def _standard(events: NDArray[np.float32]) -> NDArray[np.float32]:

@@ -6,7 +6,7 @@ import numpy as np
 import pulp
 from numpy.typing import NDArray
 
-from catalog.domain.objective import Objective
+from catalog.domain.clustering import Objective
 from workers.methods.clustering.problem import Problem, Solution
 
 SOLVER = "highs"

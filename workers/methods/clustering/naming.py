@@ -19,11 +19,11 @@ CLEARANCE = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    """Shapes that a person or a log has named, and the reach of each one's cluster."""
+    """Shapes that a person or a log has named, and the radius of each one's cluster."""
 
     labels: Sequence[str]
     shapes: Shapes
-    reaches: Sequence[float]
+    radii: Sequence[float]
 
 
 def agreed(votes: Mapping[str, int]) -> str | None:
@@ -40,6 +40,6 @@ def by_neighbour(shapes: Shapes, examples: Examples) -> list[str | None]:
     kinds = np.unique(examples.labels, return_inverse=True)[1]
     nearest, least = distances.argmin(axis=1), distances.min(axis=1)
     rival = np.where(kinds == kinds[nearest, None], np.inf, distances).min(axis=1)
-    near = least <= np.minimum(NEAR, np.asarray(examples.reaches)[nearest])
+    near = least <= np.minimum(NEAR, np.asarray(examples.radii)[nearest])
     sure = near & (rival > CLEARANCE * least)
     return [examples.labels[n] if ok else None for n, ok in zip(nearest, sure, strict=True)]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from catalog.domain.objective import Objective
+from catalog.domain.clustering import Objective
 from workers.methods.clustering import cluster_count, groups, local_search, milp
 from workers.methods.clustering.problem import Labels, Problem, Solution
 from workers.methods.clustering.shape import Shapes
@@ -25,6 +25,12 @@ class Partition:
     solver: str
     gap: float | None
     silhouette: float | None
+    #: From the published method, which compares events in a way of its own: each event's MaxCorr
+    #: to its representative, and the least at which a new event joins a cluster.
+    similarities: NDArray[np.float32] | None = None
+    threshold: float | None = None
+    #: What the user should be told.
+    notes: tuple[str, ...] = ()
 
 
 def partition(

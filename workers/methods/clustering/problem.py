@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.domain.objective import Objective
+from catalog.domain.clustering import Objective
 
 Labels = NDArray[np.intp]
 

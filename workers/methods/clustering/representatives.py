@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workers.methods.clustering import groups, maxcorr
-from workers.methods.clustering.active import FOUNDING_REACH
+from workers.methods.clustering.active import FOUNDING_RADIUS
 from workers.methods.clustering.shape import Shapes
 
 #: A representative is compared with this many of its cluster's members at most.
 _JUDGES = 1000
 #: A cluster reaches this many times as far as nine in ten of its members lie, within limits.
 #: It takes `_SHOWING` members to show how far that is.
-REACH_FACTOR, LEAST_REACH, MOST_REACH, _SHOWING = 4.0, 0.07, 0.15, 8
+RADIUS_FACTOR, LEAST_RADIUS, MOST_RADIUS, _SHOWING = 4.0, 0.07, 0.15, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Centre:
 
     index: int
     similarities: NDArray[np.float32]
-    reach: float
+    radius: float
 
 
 def centre(members: Shapes) -> Centre:
@@ -34,6 +34,6 @@ def centre(members: Shapes) -> Centre:
     ]
     index = int(np.concatenate(totals).argmax())
     distances = groups.nearest(members, members[[index]])[1]
-    least = LEAST_REACH if len(members) >= _SHOWING else FOUNDING_REACH
-    reach = np.clip(REACH_FACTOR * np.quantile(distances, 0.9), least, MOST_REACH)
-    return Centre(index, 1 - distances, float(reach))
+    least = LEAST_RADIUS if len(members) >= _SHOWING else FOUNDING_RADIUS
+    radius = np.clip(RADIUS_FACTOR * np.quantile(distances, 0.9), least, MOST_RADIUS)
+    return Centre(index, 1 - distances, float(radius))

@@ -9,7 +9,7 @@ import numpy as np
 from catalog.domain.atoms import Atom, Dictionary, Preprocessing
 from catalog.domain.findings import Signature
 from workers.methods.dictionary import Form, forest, novelty
-from workers.methods.dictionary.features import traits
+from workers.methods.dictionary.features import features
 from workers.methods.dictionary.forms import observe
 from workers.methods.dictionary.response import Matrix, Response
 from workers.methods.dictionary.subspaces import Subspaces
@@ -32,7 +32,7 @@ _MORE_NOISE = 1.0
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """A labelled event. `variants` is (variants, traits), and its first row is the event's own."""
+    """A labelled event. `variants` is (variants, features); its first row is the event's own."""
 
     event_id: int
     label: str
@@ -49,7 +49,7 @@ def example(event_id: int, label: str, signature: Signature, how: Preprocessing)
     rng = np.random.default_rng(abs(signature.onset))
     count = _VARIANTS if how.form == Form.EXTENDED else 0
     responses = [seen.response, *(_varied(seen.response, rng) for _ in range(count))]
-    return Example(event_id, label, seen.basis, np.array([traits(r) for r in responses]))
+    return Example(event_id, label, seen.basis, np.array([features(r) for r in responses]))
 
 
 def _varied(response: Response, rng: np.random.Generator) -> Response:

@@ -15,7 +15,7 @@ from workers.methods.dictionary.forest import LEAF
 from workers.methods.dictionary.forms import FASTEST_RATE, FEWEST_FRAMES
 
 FORMAT = "pmucat-dictionary"
-#: Raise this with any change to the traits or the arrays.
+#: Raise this with any change to the features or the arrays.
 FORMAT_VERSION = 1
 MOST_BYTES = 64 * 2**20
 MOST_ATOMS = 20_000

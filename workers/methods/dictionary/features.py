@@ -1,6 +1,6 @@
 """What the subspace angle discards: an event's sign, size and spread over the PMUs.
 
-No trait belongs to a particular PMU, so they carry over to new places and to other coverage.
+No feature belongs to a particular PMU, so they carry over to new places and to other coverage.
 Each is a ratio or a logarithm, so a difference of 1 means about as much in all of them.
 """
 
@@ -28,20 +28,20 @@ _REMAINDER = 0.1
 _SMOOTH, _UNIFORM = 0.003, 0.02
 
 _PARTS = len(PART_ENDS)
-#: Where a kind's traits end: those of the course in time, of each part, and against voltage.
+#: Where a kind's features end: those of the course in time, of each part, and against voltage.
 #: The last is how long a fault was held.
 _COURSE_END = _PARTS + 5
 _PARTS_END = _COURSE_END + 7 * _PARTS
 _OF_A_KIND = _PARTS_END + 9 + 1
-#: (traits,): 0 for the proportions of the course in time, 1 for its waveform, and 2 for the rest.
+#: (features,): 0 for the proportions of the course in time, 1 for its waveform, and 2 for the rest.
 #: The first two are the same whatever the event's sign and size.
 ASPECTS = np.tile(
     np.repeat([1, 0, 2], [_PARTS, _COURSE_END - _PARTS, _OF_A_KIND - _COURSE_END]), len(Kind)
 )
 
 
-def traits(response: Response) -> Matrix:
-    """(traits,), kind after kind, with NaN for each kind that the response has no row of."""
+def features(response: Response) -> Matrix:
+    """(features,), kind after kind, with NaN for each kind that the response has no row of."""
     belief = _belief(response)
     changes = np.ascontiguousarray(response.changes * belief[:, None])
     noise = response.noise * belief
@@ -148,7 +148,7 @@ def _proportions(changes: Matrix, leading: Matrix, noise: float, ratios: Matrix)
 
 @numba.njit(cache=True)
 def _by_part(parts: Matrix, found: Matrix) -> None:
-    """Seven traits for each column of (rows, parts). The first column is the rows' jump."""
+    """Seven features for each column of (rows, parts). The first column is the rows' jump."""
     rows, jumps = len(parts), parts[:, 0]
     jumped = _dot(jumps, jumps)
     for part in range(_PARTS):

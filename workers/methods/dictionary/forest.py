@@ -26,19 +26,19 @@ class Forest:
     #: The share of the node's examples that went left.
     left_share: NDArray[np.float32]
 
-    def votes(self, traits: Matrix, labels: int) -> Matrix:
+    def votes(self, features: Matrix, labels: int) -> Matrix:
         """Each label's share of the trees. Where a trait is NaN, a tree splits its vote."""
         nodes = (self.trait, self.threshold, self.link, self.left_share)
-        return np.asarray(_votes(self.roots, *nodes, traits.astype(np.float32), labels))
+        return np.asarray(_votes(self.roots, *nodes, features.astype(np.float32), labels))
 
 
-def grow(traits: Matrix, labels: NDArray[np.intp], trees: int) -> Forest:
-    """Learn from (examples, traits), which may hold NaN, and each example's label number."""
+def grow(features: Matrix, labels: NDArray[np.intp], trees: int) -> Forest:
+    """Learn from (examples, features), which may hold NaN, and each example's label number."""
     # Only learning needs scikit-learn, which takes a second to import.
     from sklearn.ensemble import ExtraTreesClassifier
 
-    known = np.flatnonzero(np.isfinite(traits).any(axis=0))
-    table = traits[:, known]
+    known = np.flatnonzero(np.isfinite(features).any(axis=0))
+    table = features[:, known]
     table = np.where(np.isnan(table), np.nanmedian(table, axis=0), table)
     model = ExtraTreesClassifier(trees, random_state=0).fit(table, labels)
     grown = [estimator.tree_ for estimator in model.estimators_]
@@ -68,7 +68,7 @@ def _votes(
     threshold: NDArray[np.float32],
     link: NDArray[np.int32],
     left_share: NDArray[np.float32],
-    traits: NDArray[np.float32],
+    features: NDArray[np.float32],
     labels: int,
 ) -> Matrix:
     # Children follow their parents, so one pass carries every tree's vote down to its leaves.
@@ -83,7 +83,7 @@ def _votes(
         if trait[node] == LEAF:
             votes[link[node]] += vote
             continue
-        value = traits[trait[node]]
+        value = features[trait[node]]
         left = left_share[node] if np.isnan(value) else 1.0 * (value <= threshold[node])
         reaching[node + 1] += vote * left
         reaching[link[node]] += vote * (1 - left)

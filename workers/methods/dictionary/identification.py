@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.domain.atoms import Answer, Dictionary
+from catalog.domain.atoms import Dictionary, Identification
 from catalog.domain.findings import Signature
 from workers.methods.dictionary import Form
-from workers.methods.dictionary.features import traits
+from workers.methods.dictionary.features import features
 from workers.methods.dictionary.forest import Forest
 from workers.methods.dictionary.forms import observe
-from workers.methods.dictionary.novelty import Familiar
+from workers.methods.dictionary.novelty import KnownExamples
 from workers.methods.dictionary.response import Matrix
 from workers.methods.dictionary.subspaces import Subspaces
 
@@ -36,30 +36,30 @@ class Identifier:
         self._subspaces = Subspaces([atom.basis for atom in dictionary.atoms])
         if self._how.form == Form.EXTENDED:
             self._forest = Forest(**_own(Forest, dictionary.arrays))
-            self._familiar = Familiar(**_own(Familiar, dictionary.arrays))
+            self._known = KnownExamples(**_own(KnownExamples, dictionary.arrays))
 
-    def identify(self, signature: Signature) -> Answer | None:
+    def identify(self, signature: Signature) -> Identification | None:
         """None when the event has no channel that the dictionary can use."""
         seen = observe(signature, self._how)
-        return self.answer(seen.basis, traits(seen.response)) if seen else None
+        return self.answer(seen.basis, features(seen.response)) if seen else None
 
-    def answer(self, basis: Matrix, event_traits: Matrix) -> Answer:
+    def answer(self, basis: Matrix, event_features: Matrix) -> Identification:
         angles = self._subspaces.angles(basis)
         if self._how.form == Form.PUBLISHED:
             # Equation (8). The paper always names a type.
             nearest = np.full(len(self._labels), np.inf)
             np.minimum.at(nearest, self._atom_labels, angles)
             return self._explained(1 / (nearest + np.finfo(np.float32).eps), angles, 0.0)
-        votes = self._forest.votes(event_traits, len(self._labels))
-        strangeness = self._familiar.strangeness(event_traits, int(votes.argmax()))
-        return self._explained(votes, angles, max(strangeness, float(angles.min()) / FAR_ANGLE))
+        votes = self._forest.votes(event_features, len(self._labels))
+        novelty_score = self._known.novelty_score(event_features, int(votes.argmax()))
+        return self._explained(votes, angles, max(novelty_score, float(angles.min()) / FAR_ANGLE))
 
-    def _explained(self, support: Matrix, angles: Matrix, strangeness: float) -> Answer:
+    def _explained(self, support: Matrix, angles: Matrix, novelty_score: float) -> Identification:
         best, *others = (-support).argsort(kind="stable").tolist()
         atom = int(np.where(self._atom_labels == best, angles, np.inf).argmin())
         margin, runner_up = None, None
         if others:
             first, second = support[best], support[others[0]]
             margin, runner_up = float((first - second) / (first + second)), self._labels[others[0]]
-        label = self._labels[best] if strangeness <= 1 else None
-        return Answer(label, atom, float(angles[atom]), margin, runner_up, strangeness)
+        label = self._labels[best] if novelty_score <= 1 else None
+        return Identification(label, atom, float(angles[atom]), margin, runner_up, novelty_score)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from catalog.domain.atoms import Answer, Doubt, Preprocessing
+from catalog.domain.atoms import Doubt, Identification, Preprocessing
 from workers.methods.dictionary.building import Example, build
 from workers.methods.dictionary.identification import Identifier
 
@@ -48,7 +48,7 @@ def cross_validate(
     examples: Sequence[Example],
     how: Preprocessing,
     progress: Callable[[float], None] = lambda share: None,
-) -> dict[int, Answer]:
+) -> dict[int, Identification]:
     """Each example's answer from a dictionary built without it, by event id."""
     # Dealing each label's events out in turn keeps them in their folds as more labels arrive.
     dealt: Counter[str] = Counter()
@@ -57,7 +57,7 @@ def cross_validate(
         dealt.setdefault(example.label, len(dealt))
         folds[dealt[example.label] % FOLDS].append(example)
         dealt[example.label] += 1
-    answers: dict[int, Answer] = {}
+    answers: dict[int, Identification] = {}
     for number, fold in enumerate(folds):
         progress(number / FOLDS)
         rest = [example for other in folds if other is not fold for example in other]
@@ -67,14 +67,14 @@ def cross_validate(
     return answers
 
 
-def accuracy(examples: Sequence[Example], answers: Mapping[int, Answer]) -> float | None:
+def accuracy(examples: Sequence[Example], answers: Mapping[int, Identification]) -> float | None:
     """The share named correctly. A label's only example cannot be tested, and does not count."""
     right = [answers[e.event_id].label == e.label for e in _with_peers(examples, 1)]
     return float(np.mean(right)) if right else None
 
 
 def doubts(
-    examples: Sequence[Example], answers: Mapping[int, Answer], how: Preprocessing
+    examples: Sequence[Example], answers: Mapping[int, Identification], how: Preprocessing
 ) -> list[Doubt]:
     """The labels that the other examples contradict, the surest first.
 
@@ -90,7 +90,7 @@ def doubts(
     return sorted(filter(None, found), key=lambda doubt: (-doubt.margin, doubt.event_id))
 
 
-def _doubt(example: Example, answer: Answer) -> Doubt | None:
+def _doubt(example: Example, answer: Identification) -> Doubt | None:
     # With no runner-up, every tree agreed.
     margin = 1.0 if answer.margin is None else answer.margin
     if answer.label is None or answer.label == example.label or margin < _DOUBTING_MARGIN:
@@ -107,7 +107,7 @@ def undoubted(examples: Sequence[Example], doubted: Sequence[Doubt]) -> list[Exa
 
 
 def compare(
-    examples: Sequence[Example], answers: Mapping[int, Answer], incumbent: Incumbent
+    examples: Sequence[Example], answers: Mapping[int, Identification], incumbent: Incumbent
 ) -> Comparison:
     """Set the candidate's cross-validated answers against the incumbent's."""
     tested = set(_with_peers(examples, 1))

@@ -11,7 +11,7 @@ from catalog.domain.recording import FrameGrid, Recording
 from catalog.domain.vocabulary import Channel, Quantity
 from tests.support.source_factory import example
 from workers.methods.clustering import maxcorr, shape
-from workers.methods.clustering.active import FOUNDING_REACH
+from workers.methods.clustering.active import FOUNDING_RADIUS
 
 V, F = Quantity.VOLTAGE_MAGNITUDE, Quantity.FREQUENCY
 TIME = np.arange(-60, 300) / 60
@@ -28,7 +28,7 @@ def made(moves, quantity=V, level=230.0, noise=0.01):
 
 def alike(one, other):
     shapes = shape.unpack([shape.pack(shape.of(signature)) for signature in (one, other)])
-    return 1 - maxcorr.similarity(shapes, shapes)[0, 1] <= FOUNDING_REACH
+    return 1 - maxcorr.similarity(shapes, shapes)[0, 1] <= FOUNDING_RADIUS
 
 
 def test_size_unit_and_place_do_not_matter_but_sign_does():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from catalog.domain.objective import Objective
+from catalog.domain.clustering import Objective
 from tests.naive import clustering as naive
 from workers.methods.clustering import local_search, milp
 from workers.methods.clustering.problem import Problem
@@ -31,7 +31,7 @@ def test_the_milp_equals_brute_force(objective):
         assert solution.gap == 0
 
 
-def test_the_local_search_reaches_the_milps_optimum(objective):
+def test_the_local_search_radii_the_milps_optimum(objective):
     for seed in range(10):
         problem = random_problem(seed, 10 if objective == Objective.PAIRWISE else 18, objective)
         optimum = problem.cost(milp.solve(problem, time_limit_s=60).labels)

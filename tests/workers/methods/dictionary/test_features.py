@@ -4,7 +4,7 @@ from sklearn.ensemble import ExtraTreesClassifier
 
 from tests.naive import dictionary as naive
 from workers.methods.dictionary import forest, novelty
-from workers.methods.dictionary.features import ASPECTS, traits
+from workers.methods.dictionary.features import ASPECTS, features
 from workers.methods.dictionary.response import Kind, Response
 
 
@@ -16,16 +16,16 @@ def response(changes, kinds):
 @pytest.mark.parametrize("seed", range(5))
 def test_compiled_traits_are_the_plain_ones(seed):
     changes = np.random.default_rng(seed).normal(0, 100, (8, 30)).cumsum(axis=1)
-    table = traits(response(changes, [0] * 4 + [2] * 4)).reshape(len(Kind), -1)
+    table = features(response(changes, [0] * 4 + [2] * 4)).reshape(len(Kind), -1)
     for kind, rows in ((Kind.VOLTAGE, changes[:4]), (Kind.CURRENT, changes[4:])):
-        expected = naive.traits_of_a_kind(rows)
+        expected = naive.features_of_a_kind(rows)
         np.testing.assert_allclose(table[kind, : len(expected)], expected, atol=1e-3)
     assert np.isfinite(table).all(axis=1).tolist() == [True, False, True, False, False]
 
 
 def test_the_course_ignores_sign_and_size_and_the_other_traits_do_not():
     changes = np.random.default_rng(0).normal(0, 100, (8, 30))
-    one, other = (traits(response(scale * changes, [0] * 4 + [1] * 4)) for scale in (1, -7))
+    one, other = (features(response(scale * changes, [0] * 4 + [1] * 4)) for scale in (1, -7))
     np.testing.assert_allclose(one[ASPECTS < 2], other[ASPECTS < 2], atol=1e-3)
     assert np.nanmax(np.abs(one - other)) > 5
 
@@ -34,13 +34,13 @@ def test_traits_do_not_depend_on_which_pmu_saw_what():
     changes = np.random.default_rng(0).normal(0, 100, (8, 30))
     kinds, turned = [0] * 4 + [1] * 4, [1, 2, 3, 0, 5, 6, 7, 4]
     np.testing.assert_allclose(
-        traits(response(changes, kinds)), traits(response(changes[turned], kinds)), atol=1e-9
+        features(response(changes, kinds)), features(response(changes[turned], kinds)), atol=1e-9
     )
 
 
 @pytest.mark.parametrize("frames", [4, 10, 30])
-def test_flat_rows_have_finite_traits(frames):
-    table = traits(response(np.zeros((2, frames)), [0, 1])).reshape(len(Kind), -1)
+def test_flat_rows_have_finite_features(frames):
+    table = features(response(np.zeros((2, frames)), [0, 1])).reshape(len(Kind), -1)
     assert np.isfinite(table[:2]).all()
 
 
@@ -61,13 +61,13 @@ def test_with_every_trait_missing_the_forest_votes_as_the_labels_were_shared():
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_strangeness_is_the_plain_distance_over_shared_traits(seed):
+def test_novelty_score_is_the_plain_distance_over_shared_features(seed):
     rng = np.random.default_rng(seed)
     variants = rng.normal(size=(13, 3, len(ASPECTS)))
     variants[rng.random(variants.shape) < 0.2] = np.nan
     familiar = novelty.survey(variants[1:], np.repeat([0, 1], 6))
     event = variants[0, 0]
-    expected = naive.strangeness(
+    expected = naive.novelty_score(
         variants[7:, 0], familiar.spreads[1], event, ASPECTS, novelty.LIMITS
     )
-    assert familiar.strangeness(event, 1) == pytest.approx(expected, rel=1e-5)
+    assert familiar.novelty_score(event, 1) == pytest.approx(expected, rel=1e-5)

@@ -83,7 +83,7 @@ def test_a_kind_that_was_never_learned_is_unknown_and_still_has_a_nearest_atom(l
     identifier = Identifier(learned(but(simulated(), "short_circuit")))
     answers = [identifier.identify(case.signature) for case in only(later, "short_circuit")]
     assert [answer.label for answer in answers] == [None] * 6
-    assert all(answer.strangeness > 1 and answer.angle > 0 for answer in answers)
+    assert all(answer.novelty_score > 1 and answer.angle > 0 for answer in answers)
 
 
 def test_one_label_names_its_own_kind_only(later):

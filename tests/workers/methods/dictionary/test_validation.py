@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from catalog.domain.atoms import Answer, Doubt
+from catalog.domain.atoms import Doubt, Identification
 from tests.support.identified import examples, only, simulated
 from workers.methods.dictionary import validation
 from workers.methods.dictionary.building import Example
@@ -16,7 +16,7 @@ def labelled(labels):
 
 def objection(labels, new, old, accuracy=None, knows="ab", imported=False):
     """Each letter of the strings is one event's label, or a dictionary's answer for it."""
-    answers = {n: Answer(label, 0, 0.0, 1.0, None, 0.0) for n, label in enumerate(new)}
+    answers = {n: Identification(label, 0, 0.0, 1.0, None, 0.0) for n, label in enumerate(new)}
     incumbent = Incumbent(dict(enumerate(old)), knows, accuracy, imported)
     return validation.compare(labelled(labels), answers, incumbent).objection
 

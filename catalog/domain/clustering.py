@@ -1,6 +1,12 @@
-"""What re-clustering may minimise. Light enough for the command line to import at start-up."""
+"""The choices of how to cluster. Light enough for the command line to import at start-up."""
 
 from enum import StrEnum
+
+
+class Method(StrEnum):
+    DEFAULT = "default"
+    #: Section III of Aligholian et al., as printed.
+    PUBLISHED = "published"
 
 
 class Objective(StrEnum):
