@@ -5,6 +5,7 @@ They are appended to `live_frames`, and packed into a raw window once the stream
 
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -87,16 +88,16 @@ class Appender:
         if runs is None:
             # A clock that steps back, as at a leap second, must not stop the stream.
             stored = ingest.store(db, self._name, replace(reading, batches=[batch]), replace=True)
-            appended = Appended(stored.added, stored.replaced)
+            appended, changed = Appended(stored.added, stored.replaced), [range(last, last + 1)]
         else:
             for run in runs:
                 live_frames.add(db, source, run)
                 if not recent:
                     _extend_channels(db, run)
             counts = [int(np.count_nonzero(~np.isnan(run.values))) for run in runs]
-            changed = (run for run, count in zip(runs, counts, strict=True) if count)
-            blocks.mark_changed(db, source, [range(r.first_frame, r.stop_frame) for r in changed])
+            changed = [range(run.first_frame, run.stop_frame) for run in compress(runs, counts)]
             appended = Appended(sum(counts))
+        blocks.mark_changed(db, source, changed, streaming=True)
         noted = known.noted_frame if known and recent else last
         at = _Position(source.source_id, source.created_at, batch.channels, ids, last, noted)
         db.commit()
@@ -119,6 +120,8 @@ class Appender:
             db.commit()
             if not ended and unpacked.first_frame == due[-1].first_frame:
                 break
+        if ended and due:
+            blocks.close_stream(db, source)
         db.commit()
 
     def _own_source(self, db: Session) -> Source | None:
