@@ -5,7 +5,7 @@ import struct
 from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +34,7 @@ from catalog.readers.c37118.configuration import (
     Phasor,
     Station,
 )
-from catalog.readers.c37118.frames import OVERHEAD, Kind
+from catalog.readers.c37118.frames import HEADER, OVERHEAD, Kind
 
 #: The most that a UDP datagram carries, just under the most that a frame may have.
 MAX_SENT_BYTES = 65_507
@@ -71,17 +71,9 @@ class _Block:
             0,
             nominal_hz,
         )
-
-    def fill(self, block: NDArray[np.void], values: NDArray[np.float32]) -> None:
-        """`values` is (frames, channels)."""
-        phasors = values[:, np.array(self.phasors, np.intp).reshape(-1, 2)]
-        block["phasors"] = phasors * np.array([1, math.pi / 180])
-        block["frequency"] = values[:, self.frequency]
-        block["analogs"] = values[:, self.analogs]
-        measured = [block["phasors"].reshape(len(values), -1), block["frequency"], block["analogs"]]
-        absent = np.isnan(np.hstack(measured)).all(axis=1)
-        status = np.clip(np.nan_to_num(values[:, self.status]), 0, 2**32 - 1).astype(np.int64)
-        block["stat"] = np.where(absent, _ABSENT_STATUS, status & 0xFFFF)
+        #: The row of each float that the block holds, in order, and what to multiply it by.
+        self.rows = [*chain(*self.phasors), *self.frequency, *self.analogs]
+        self.scales = [1, math.pi / 180] * len(self.phasors) + [1] * (2 + len(self.analogs))
 
 
 class Encoder:
@@ -106,6 +98,13 @@ class Encoder:
                 f"These {len(channels):,} channels need {self.configuration.frame_bytes:,} bytes a "
                 f"frame, and C37.118 carries {MAX_SENT_BYTES:,}. Replay a file with fewer."
             )
+        self._rows = np.concatenate([block.rows for block in self._blocks])
+        self._scales = np.concatenate([block.scales for block in self._blocks])
+        self._first_floats = np.cumsum([0, *(len(block.rows) for block in self._blocks[:-1])])
+        self._status_rows = np.array([block.status for block in self._blocks])
+        self._status_bytes = np.add.outer(self.configuration.status_offsets, (0, 1)).ravel()
+        body = np.arange(HEADER.size, self.configuration.frame_bytes - 2)
+        self._float_bytes = np.setdiff1d(body, self._status_bytes)
 
     def configuration_frames(self, kind: Kind) -> list[bytes]:
         """None where CFG-1 or CFG-2 cannot hold it; only CFG-3 comes in fragments."""
@@ -131,14 +130,19 @@ class Encoder:
     def data(self, times_ns: NDArray[np.int64], values: NDArray[np.float32]) -> list[bytes]:
         """A frame for each time. `values` is (channels, frames)."""
         described = self.configuration
-        table = np.zeros(len(times_ns), described.layout)
+        sent = np.zeros((len(times_ns), described.frame_bytes), np.uint8)
+        table = sent.view(described.layout)[:, 0]
         step_ns = NS_PER_SECOND // _TIME_BASE
         table["soc"], table["fracsec"] = np.divmod((times_ns + step_ns // 2) // step_ns, _TIME_BASE)
         padded = np.vstack([values, np.full(len(times_ns), np.nan, np.float32)]).T
-        for position, block in enumerate(self._blocks):
-            block.fill(table[str(position)], padded)
+        floats = (padded[:, self._rows] * self._scales).astype(">f4", order="C")
+        absent = np.logical_and.reduceat(np.isnan(floats), self._first_floats, axis=1)
+        status = np.clip(np.nan_to_num(padded[:, self._status_rows]), 0, 2**32 - 1).astype(np.int64)
+        words = np.where(absent, _ABSENT_STATUS, status & 0xFFFF).astype(">u2", order="C")
+        sent[:, self._float_bytes] = floats.view(np.uint8)
+        sent[:, self._status_bytes] = words.view(np.uint8)
         start = struct.pack(">BBHH", 0xAA, 0x01, described.frame_bytes, described.idcode)
-        return [frames.checksummed(start + row.tobytes()[len(start) : -2]) for row in table]
+        return [frames.checksummed(start + row.tobytes()[len(start) : -2]) for row in sent]
 
 
 def _pairs(channels: dict[int, Channel]) -> list[tuple[int, int]]:
