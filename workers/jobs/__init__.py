@@ -39,6 +39,7 @@ JOBS = {
     job.name: job
     for job in (
         Job("analyze", Queue.DETECT, hours=12),
+        Job("live", Queue.DETECT, hours=1),
         Job("train", Queue.LEARN, hours=6),
         Job("tune", Queue.LEARN, hours=6),
         Job("recluster", Queue.LEARN, hours=2),

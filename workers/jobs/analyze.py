@@ -81,7 +81,7 @@ def _mark_asked(run: Run) -> None:
         else:
             blocks.mark_all(db, source, inherited=True)
     # A run that is itself being tried again may have been killed by one of those blocks.
-    if not run.parameters.get("new_data_only") and db.get_one(JobRun, run.run_id).attempts == 1:
+    if not run.parameters.get("new_data_only") and db.get_one(JobRun, run.run_id).attempts <= 1:
         blocks.retry_failed(db, source)
     db.commit()
 
@@ -97,8 +97,10 @@ def _fit(
     streaming: bool,
     progress: Callable[[float], None],
 ) -> None:
+    """Once a stream has ended, its models learn from all of it, as they would from a file."""
     names = parameters.get("detectors") or detector_choice.chosen(db, source)
-    initial_fit.fit(db, source, names, progress)
+    ended = not streaming and blocks.any_provisional(db, source)
+    initial_fit.fit(db, source, names, progress, exact=ended)
 
 
 def _worklist(

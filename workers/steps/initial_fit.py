@@ -25,10 +25,12 @@ def fit(
     source: Source,
     names: Sequence[str],
     progress: Callable[[float], None] = lambda _share: None,
+    *,
+    exact: bool = False,
 ) -> None:
     """Workers that call this together share the detectors, and each returns when all are fitted."""
     seen = detector_models.current(db, source)
-    due = _due(db, source, seen, names)
+    due = _due(db, source, seen, names, exact)
     gathered = cache(partial(train.gather, db, source, "analyze"))
     for wait in (False, True):
         for done, name in enumerate(due):
@@ -46,7 +48,7 @@ def fit(
 
 
 def _due(
-    db: Session, source: Source, old: Mapping[str, DetectorModel], names: Sequence[str]
+    db: Session, source: Source, old: Mapping[str, DetectorModel], names: Sequence[str], exact: bool
 ) -> list[str]:
     channels = len(sources.channels(db, source))
     young = any(row.trained_seconds < TRAINING_S for row in old.values())
@@ -56,7 +58,11 @@ def _due(
         if row.unsuited is None and row.made_by != "analyze":
             return False
         wider = channels > row.trained_channels * (1 if row.unsuited else GROWTH)
-        longer = row.trained_seconds < seconds >= min(GROWTH * row.trained_seconds, TRAINING_S)
+        longer = (
+            row.trained_seconds
+            < seconds
+            >= min((1 if exact else GROWTH) * row.trained_seconds, TRAINING_S)
+        )
         return wider or longer
 
     quick = (name for name in names if name not in TRAINED_ON_REQUEST)
