@@ -1,5 +1,6 @@
 """Plain connections to PostgreSQL, and its failures in words. Light: no SQLAlchemy."""
 
+import errno
 import re
 import time
 from collections.abc import Iterator
@@ -12,12 +13,10 @@ from psycopg2.extensions import make_dsn, parse_dsn
 
 from catalog.domain.errors import ServiceError
 
-#: The advisory locks on a whole catalog. The first key is "PMU", which no source's lock has.
-MIGRATION_LOCK, PARTITION_LOCK, NEW_DATA_LOCK = ((0x504D55, number) for number in range(3))
-
 _SCHEME = re.compile(r"^postgres(ql)?(\+\w+)?://")
 _STARTING = re.compile("starting up|in recovery mode|not yet accepting")
 _STARTING_PATIENCE_S = 10.0
+_NO_SPACE = re.compile("No space left on device|Disk quota exceeded")
 _DEFAULTS = {
     "application_name": "pmucat",
     "client_encoding": "UTF8",
@@ -38,6 +37,25 @@ _SESSION_SETTINGS = """
 
 class DatabaseAwayError(ServiceError):
     """The database cannot be reached, or dropped the connection. Trying again may help."""
+
+
+class DiskFullError(ServiceError):
+    """The database has no room to write. Trying again helps once there is."""
+
+
+#: Troubles that pass: with another transaction, or with the server's memory, slots or disk.
+_PASSING = (
+    DatabaseAwayError,
+    DiskFullError,
+    errors.DeadlockDetected,
+    errors.SerializationFailure,
+    errors.LockNotAvailable,
+    errors.InsufficientResources,
+    errors.DiskFull,
+    errors.OutOfMemory,
+    errors.TooManyConnections,
+    errors.IoError,
+)
 
 
 def plain_url(url: str) -> str:
@@ -122,8 +140,19 @@ def _is_lost_connection(error: BaseException) -> bool:
 def is_transient(error: BaseException) -> bool:
     """Whether the same work may succeed when tried again."""
     cause = _driver_error(error)
-    passing = DatabaseAwayError, errors.DeadlockDetected, errors.SerializationFailure
-    return _is_lost_connection(cause) or isinstance(cause, (*passing, errors.LockNotAvailable))
+    no_room_here = isinstance(cause, OSError) and cause.errno in (errno.ENOSPC, errno.EDQUOT)
+    return no_room_here or _is_lost_connection(cause) or isinstance(cause, _PASSING)
+
+
+def _full_disk(error: BaseException | None) -> str | None:
+    """The server's words, if it ran out of space. It may then have dropped the connection."""
+    while error:
+        if isinstance(cause := _driver_error(error), psycopg2.Error):
+            lines = [line for line in str(cause).splitlines() if _NO_SPACE.search(line)]
+            if lines or isinstance(cause, errors.DiskFull):
+                return lines[0].strip() if lines else first_line(cause)
+        error = error.__context__
+    return None
 
 
 @contextmanager
@@ -133,6 +162,11 @@ def explained() -> Iterator[None]:
         yield
     except Exception as error:
         cause = _driver_error(error)
+        if isinstance(cause, psycopg2.Error) and (words := _full_disk(error)):
+            raise DiskFullError(
+                f"The database's disk is full: {words}. Nothing is half-written. Free some "
+                "space, then run the command again."
+            ) from None
         if _is_lost_connection(cause):
             raise DatabaseAwayError(
                 f"The connection to the database was lost: {first_line(cause)}. Nothing is "
@@ -142,6 +176,11 @@ def explained() -> Iterator[None]:
             raise ServiceError(
                 f"The database refused: {first_line(cause)}. Connect to the primary server, "
                 "as the role that owns the catalog's database."
+            ) from None
+        if isinstance(cause, errors.LockNotAvailable):
+            raise ServiceError(
+                "Another transaction has kept a table locked for too long. Nothing is "
+                "half-written. Run the command again once that has finished."
             ) from None
         if isinstance(cause, psycopg2.OperationalError):
             raise ServiceError(

@@ -2,10 +2,10 @@
 
 from datetime import UTC, date, datetime, time, timedelta
 
-from sqlalchemy import func, select, text
+from sqlalchemy import text
 from sqlalchemy.orm import Session
 
-from catalog.db.connection import PARTITION_LOCK
+from catalog.db import database, locks
 
 DAY = timedelta(days=1)
 _PARTITIONS = """
@@ -42,6 +42,19 @@ def days(db: Session) -> list[date]:
     return sorted(date.fromisoformat(name.rpartition("_")[2]) for name in names)
 
 
+def chunk_of(db: Session, day: date) -> str | None:
+    """The quoted name of the hypertable's chunk that is exactly this day, if there is one."""
+    if not is_hypertable(db):
+        return None
+    query = text("""
+        SELECT format('%I.%I', chunk_schema, chunk_name) FROM timescaledb_information.chunks
+        WHERE hypertable_name = 'raw_windows' AND hypertable_schema = current_schema()
+            AND (range_start, range_end) = (:start, :stop)
+    """)
+    name: str | None = db.scalar(query, {"start": midnight(day), "stop": midnight(day + DAY)})
+    return name
+
+
 def drop(db: Session, day: date) -> None:
     """Drop a day's windows, of every source, as files rather than row by row."""
     if is_hypertable(db):
@@ -59,6 +72,8 @@ def ensure(db: Session, first: datetime, last: datetime) -> None:
         return
     # Keeps retention from dropping a partition between here and the write.
     db.execute(text("LOCK TABLE ONLY raw_windows IN ROW EXCLUSIVE MODE"))
+    if is_hypertable(db):
+        return  # it was converted while this waited
     day = first.astimezone(UTC).date()
     while day <= last.astimezone(UTC).date():
         if not _exists(db, day):
@@ -78,7 +93,8 @@ def _create(db: Session, day: date) -> None:
     CREATE TABLE ... PARTITION OF would wait for every reader and writer. ATTACH waits for none.
     """
     with Session(db.get_bind().engine) as other, other.begin():
-        other.execute(select(func.pg_advisory_xact_lock(*PARTITION_LOCK)))
+        locks.limit_waits(database.cursor(other))
+        locks.hold_catalog(database.cursor(other), locks.CatalogLock.PARTITIONS)
         if _exists(other, day):
             return
         other.execute(text(f"CREATE TABLE {_name(day)} (LIKE raw_windows INCLUDING ALL)"))

@@ -8,12 +8,10 @@ from psycopg2 import errors
 from psycopg2.extensions import cursor as Cursor  # noqa: N812
 
 import migrations
-from catalog.db import connection
+from catalog.db import connection, locks
 from catalog.domain.errors import ServiceError
 
 OLDEST_SERVER = 15
-#: Waiting longer for a table would stall every query that queues up behind the migration.
-_TABLE_LOCK_TIMEOUT = "30s"
 
 _NAME_TAKEN = errors.DuplicateTable, errors.DuplicateSchema
 _FOLDER = Path(migrations.__file__).parent
@@ -97,8 +95,8 @@ def migrate(url: str, revision: str) -> None:
 
     with connection.explained(), database.dedicated_session(url) as db:
         link = db.connection()
-        link.exec_driver_sql("SELECT pg_advisory_xact_lock(%s, %s)", connection.MIGRATION_LOCK)
-        link.exec_driver_sql("SET LOCAL lock_timeout = %s", (_TABLE_LOCK_TIMEOUT,))
+        locks.hold_catalog(database.cursor(db), locks.CatalogLock.MIGRATION)
+        locks.limit_waits(database.cursor(db))
         config = Config(attributes={"connection": link})
         config.set_main_option("script_location", str(_FOLDER).replace("%", "%%"))
         try:

@@ -11,9 +11,11 @@ from typing import Any, Literal
 
 from psycopg2.extensions import cursor as Cursor  # noqa: N812
 
-from catalog.domain.errors import NotFoundError
+from catalog.domain.errors import InputError, NotFoundError
 
 Starter = Literal["command", "schedule", "data"]
+#: These run once for the whole catalog. Every other job has a run for each source.
+CATALOG_JOBS = frozenset({"backup"})
 
 # A command takes over a waiting run of the same work, so that its user hears of any trouble.
 _ENQUEUE = """
@@ -27,8 +29,8 @@ _ENQUEUE = """
     RETURNING run_id
 """
 _STATES = """
-    SELECT job, name, status, doing, share_done, outcome, error
-    FROM job_runs JOIN sources USING (source_id) WHERE run_id = ANY(%s) ORDER BY run_id
+    SELECT job, coalesce(name, 'catalog'), status, doing, share_done, outcome, error
+    FROM job_runs LEFT JOIN sources USING (source_id) WHERE run_id = ANY(%s) ORDER BY run_id
 """
 
 
@@ -52,7 +54,7 @@ class RunState:
 def enqueue(
     cursor: Cursor,
     job: str,
-    source_id: int,
+    source_id: int | None,
     parameters: Mapping[str, Any],
     started_by: Starter,
     every_source: bool,
@@ -67,16 +69,29 @@ def request(
     cursor: Cursor, job: str, queue: str, source_name: str | None, parameters: Mapping[str, Any]
 ) -> list[int]:
     """Queue a command's runs, on one source or on all. The queue's workers hear of the commit."""
-    cursor.execute("SELECT name, source_id FROM sources ORDER BY name")
-    known = dict(cursor.fetchall())
-    if source_name is not None and source_name not in known:
-        raise NotFoundError.source(source_name, list(known))
-    for_all = source_name is None
-    chosen = known.values() if for_all else [known[source_name]]
+    chosen, for_all = _source_ids(cursor, job, source_name), source_name is None
     run_ids = [enqueue(cursor, job, each, parameters, "command", for_all) for each in chosen]
     for run_id in run_ids:
         cursor.execute("SELECT pg_notify(%s, %s)", (_channel(queue), str(run_id)))
     return run_ids
+
+
+def check_scope(job: str, source_name: str | None) -> None:
+    if job in CATALOG_JOBS and source_name is not None:
+        raise InputError(f"{job} covers the whole catalog, and takes no source. Leave it out.")
+
+
+def _source_ids(cursor: Cursor, job: str, source_name: str | None) -> list[int | None]:
+    check_scope(job, source_name)
+    if job in CATALOG_JOBS:
+        return [None]
+    cursor.execute("SELECT name, source_id FROM sources ORDER BY name")
+    known = dict(cursor.fetchall())
+    if source_name is None:
+        return list(known.values())
+    if source_name not in known:
+        raise NotFoundError.source(source_name, list(known))
+    return [known[source_name]]
 
 
 def listen(cursor: Cursor, queue: str) -> None:

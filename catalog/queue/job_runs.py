@@ -11,21 +11,19 @@ from typing import Any
 from sqlalchemy import ColumnElement, Select, delete, exists, func, select, update
 from sqlalchemy.orm import Session, aliased
 
-from catalog.db import database
+from catalog.db import database, locks
 from catalog.db.models.jobs import JobRun
 from catalog.db.models.measurements import Source
 from catalog.queue import job_requests
 from catalog.queue.job_requests import Starter
 
-#: A run is given up after this many starts, lest it kill workers for ever.
+#: A run is given up after this many starts, so that it cannot kill workers for ever.
 MOST_ATTEMPTS = 5
 #: Runs kept for each job, source, starter and status. A live stream makes one a second.
 KEPT_RUNS = 500
 #: How long past its deadline a run may take to stop by itself.
 GRACE = timedelta(seconds=60)
 
-#: The first keys of two-key advisory locks: on the whole queue, and on one run.
-_QUEUE_LOCK, _RUN_LOCK = 0x504D56, 0x504D57
 _OPEN = JobRun.finished.is_(None)
 _RUNNING = JobRun.status == "running"
 
@@ -33,15 +31,15 @@ _RUNNING = JobRun.status == "running"
 def enqueue(
     db: Session,
     job: str,
-    source: Source,
+    source: Source | None,
     parameters: Mapping[str, Any],
     started_by: Starter = "command",
     *,
     every_source: bool = False,
 ) -> int:
     """Queue a run, unless the same one is waiting already. Returns its id."""
-    cursor = database.cursor(db)
-    return job_requests.enqueue(cursor, job, source.source_id, parameters, started_by, every_source)
+    cursor, source_id = database.cursor(db), source.source_id if source else None
+    return job_requests.enqueue(cursor, job, source_id, parameters, started_by, every_source)
 
 
 def _runs(*conditions: ColumnElement[bool]) -> Select[JobRun]:
@@ -56,9 +54,8 @@ def _free_runs(*conditions: ColumnElement[bool]) -> Select[JobRun]:
 
 def _claimable(jobs: Collection[str]) -> ColumnElement[bool]:
     other = aliased(JobRun)
-    busy = exists().where(
-        other.job == JobRun.job, other.source_id == JobRun.source_id, other.status == "running"
-    )
+    same_source = other.source_id.is_not_distinct_from(JobRun.source_id)
+    busy = exists().where(other.job == JobRun.job, same_source, other.status == "running")
     due = JobRun.not_before <= func.clock_timestamp()
     return _OPEN & (JobRun.status == "queued") & JobRun.job.in_(jobs) & due & ~busy
 
@@ -81,16 +78,12 @@ def openings(db: Session, jobs: Collection[str]) -> int:
     )
 
 
-def _lock_key(run_id: int) -> tuple[int, int]:
-    return _RUN_LOCK, run_id % 2**31
-
-
 def claim(db: Session, limits: Mapping[str, timedelta], worker: str) -> JobRun | None:
     """Start the oldest waiting run of the jobs in `limits`, in a dedicated session, and commit."""
     # One claim at a time, so that each sees which jobs are running.
-    db.execute(select(func.pg_advisory_xact_lock(_QUEUE_LOCK, 0)))
+    locks.hold_catalog(database.cursor(db), locks.CatalogLock.QUEUE)
     if run := db.scalar(_free_runs(_claimable(limits)).limit(1)):
-        db.execute(select(func.pg_advisory_lock(*_lock_key(run.run_id))))
+        db.execute(select(func.pg_advisory_lock(*locks.job_run_key(run.run_id))))
         now = db.execute(select(func.clock_timestamp())).scalar_one()
         run.status, run.started, run.deadline = "running", now, now + limits[run.job]
         run.worker, run.attempts = worker, run.attempts + 1
@@ -163,7 +156,7 @@ def recover(db: Session) -> None:
     """Queue again the runs whose worker died, and fail those whose worker hangs."""
     overdue = JobRun.deadline + GRACE < func.now()
     for run_id, is_overdue in db.execute(select(JobRun.run_id, overdue).where(_RUNNING)).all():
-        orphaned = db.scalar(select(func.pg_try_advisory_xact_lock(*_lock_key(run_id))))
+        orphaned = db.scalar(select(func.pg_try_advisory_xact_lock(*locks.job_run_key(run_id))))
         if not (orphaned or is_overdue):
             continue
         if run := db.scalar(_free_runs(_RUNNING, JobRun.run_id == run_id)):

@@ -1,6 +1,6 @@
 """Schedules: when each job runs by itself."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -11,13 +11,14 @@ from sqlalchemy import delete, func, select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from catalog.db.connection import NEW_DATA_LOCK
+from catalog.db import database, locks
 from catalog.db.models.jobs import Schedule
 from catalog.db.models.measurements import Source
 from catalog.domain.durations import format_span
 from catalog.domain.errors import InputError
 from catalog.events import blocks
 from catalog.queue import job_runs
+from catalog.queue.job_requests import CATALOG_JOBS
 from catalog.samples import sources
 
 #: A source whose analysis failed is left alone for this long.
@@ -111,10 +112,16 @@ def remove(db: Session, job: str, source: Source | None) -> int:
 
 def enqueue_new_data(db: Session) -> list[str]:
     """Queue the analysis of each source with new data. Returns the job, one entry a run."""
-    waiting = blocks.sources_waiting(db)
-    if not waiting or not db.scalar(select(func.pg_try_advisory_xact_lock(*NEW_DATA_LOCK))):
+    waiting, streaming = blocks.sources_waiting(db), blocks.sources_streaming(db)
+    if not (waiting or streaming):
+        return []
+    if not locks.try_catalog(database.cursor(db), locks.CatalogLock.NEW_DATA):
         return []
     queued = []
+    for source in streaming:
+        if not job_runs.busy_or_just_failed(db, "live", source, _PAUSE_AFTER_FAILURE):
+            job_runs.enqueue(db, "live", source, {}, "data")
+            queued.append("live")
     for source in waiting:
         busy = job_runs.busy_or_just_failed(db, "analyze", source, _PAUSE_AFTER_FAILURE)
         # Asked again, since a run that has just finished may have taken care of the data.
@@ -135,7 +142,7 @@ def enqueue_due(db: Session) -> list[str]:
     locking = query.with_for_update(of=Schedule, skip_locked=True)
     queued = []
     for schedule in db.scalars(locking.execution_options(populate_existing=True)).all():
-        for source in _served_by(db, schedule) if schedule.next_run else ():
+        for source in served_by(db, schedule) if schedule.next_run else ():
             job, for_all = schedule.job, schedule.source is None
             job_runs.enqueue(db, job, source, schedule.parameters, "schedule", every_source=for_all)
             queued.append(job)
@@ -143,8 +150,9 @@ def enqueue_due(db: Session) -> list[str]:
     return queued
 
 
-def _served_by(db: Session, schedule: Schedule) -> list[Source]:
-    if schedule.source:
+def served_by(db: Session, schedule: Schedule) -> Sequence[Source | None]:
+    """The source of each run that a schedule starts."""
+    if schedule.source or schedule.job in CATALOG_JOBS:
         return [schedule.source]
     with_their_own = set(db.scalars(select(Schedule.source_id).filter_by(job=schedule.job)))
     return [source for source in sources.every(db) if source.source_id not in with_their_own]

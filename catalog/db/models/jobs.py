@@ -20,6 +20,7 @@ class JobRun(Base):
             "source_id",
             text("md5(parameters::text)"),
             unique=True,
+            postgresql_nulls_not_distinct=True,
             postgresql_where=text("status = 'queued' AND attempts = 0"),
         ),
         Index(
@@ -27,6 +28,7 @@ class JobRun(Base):
             "job",
             "source_id",
             unique=True,
+            postgresql_nulls_not_distinct=True,
             postgresql_where=text("status = 'running'"),
         ),
         Index("job_runs_open", "run_id", postgresql_where=text("finished IS NULL")),
@@ -35,7 +37,7 @@ class JobRun(Base):
 
     run_id: Mapped[Key]
     job: Mapped[str]
-    source_id: Mapped[SourceId]
+    source_id: Mapped[SourceId | None]
     parameters: Mapped[dict[str, Any]]
     started_by: Mapped[str]
     every_source: Mapped[bool]
@@ -53,7 +55,12 @@ class JobRun(Base):
     outcome: Mapped[dict[str, Any] | None]
     error: Mapped[str | None]
 
-    source: Mapped[Source] = relationship(lazy="joined", innerjoin=True, viewonly=True)
+    source: Mapped[Source | None] = relationship(lazy="joined", viewonly=True)
+
+    @property
+    def subject(self) -> str:
+        """What it works on."""
+        return self.source.name if self.source else "catalog"
 
 
 class Schedule(Base):

@@ -38,3 +38,13 @@ def test_a_faulty_query_is_not_blamed_on_the_server(database_url):
     with pytest.raises(ProgrammingError) as fault, database.session(database_url) as db:
         db.execute(text("SELECT FROM nowhere"))
     assert not connection.is_transient(fault.value)
+
+
+def test_a_full_disk_is_named_and_counts_as_transient(database_url):
+    full = "DO $$ BEGIN RAISE disk_full USING MESSAGE = 'could not extend file'; END $$"
+    with (
+        pytest.raises(ServiceError, match="disk is full") as refusal,
+        database.session(database_url) as db,
+    ):
+        db.execute(text(full))
+    assert connection.is_transient(refusal.value)

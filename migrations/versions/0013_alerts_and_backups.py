@@ -1,4 +1,4 @@
-"""Operations."""
+"""Alert rules and their outbox, jobs on the whole catalog, and limits for the read-only role."""
 
 from migrations.sql import run_beside
 
