@@ -35,7 +35,10 @@ def timescale(
         typer.Option(metavar="SPAN", help="Also compress the days older than this, such as 7d."),
     ] = None,
 ) -> None:
-    """Turn the raw windows into a hypertable, on a server that has gained TimescaleDB."""
+    """Turn the raw windows into a hypertable, on a server that has gained TimescaleDB.
+
+    Example: pmucat db timescale --compress-after 7d
+    """
     from catalog.db import partitions, schema
     from catalog.db import timescale as hypertables
     from pmucat import services
@@ -54,13 +57,17 @@ def timescale(
             db.commit()
         print("The raw windows are a hypertable.")
         if age:
-            count = hypertables.compress_after(db, age)
+            with terminal.progress() as show:
+                count = hypertables.compress_after(db, age, show)
             print(f"Days older than {compress_after} are compressed: {count} so far.")
 
 
 @app.command()
 def backup(file: BackupFile) -> None:
-    """Save the whole catalog in one file, while it stays in use."""
+    """Save the whole catalog in one file, while it stays in use, and verify the file.
+
+    Example: pmucat backup catalog.backup
+    """
     from catalog.db.backup import write
     from pmucat import services
 
@@ -76,10 +83,12 @@ def restore(
         bool, typer.Option("--replace", help="Lose all that the catalog holds now.")
     ] = False,
 ) -> None:
-    """Load a backup into an empty catalog, embedded or on a server."""
-    from catalog.db import backup
-    from pmucat import services
+    """Load a backup into an empty catalog, embedded or on a server.
+
+    Example: pmucat restore catalog.backup --replace
+    """
+    from pmucat.services import restoring
 
     with terminal.progress() as show:
-        loaded = backup.restore(services.running_database_url(), file, show, replace=replace)
+        loaded = restoring.restore(file, show, replace=replace)
     print(f"Restored {len(loaded.sources)} source(s) from {file}.")

@@ -25,6 +25,11 @@ class Home:
         shared = Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share")
         return cls(Path(os.environ.get("PMUCAT_HOME") or shared / "pmucat").expanduser().resolve())
 
+    @property
+    def scratch(self) -> "Home":
+        """A home within this one, for a database that is needed only while a command runs."""
+        return Home(self.root / "scratch")
+
     def folder(self, name: str) -> Path:
         """A private folder of the home, made if need be."""
         path = self.root / name

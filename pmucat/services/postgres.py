@@ -89,6 +89,12 @@ class Postgres:
         with self.home.locked(self.daemon.name):
             return self._stop()
 
+    def discard(self) -> None:
+        """Stop the server of a scratch home, and delete that home."""
+        if self.home.root.exists():
+            self.daemon.stop(signal.SIGQUIT)
+            shutil.rmtree(self.home.root)
+
     def open_port(self) -> OpenPort | None:
         if not self._port_file.exists():
             return None

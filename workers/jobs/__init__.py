@@ -25,6 +25,8 @@ class Job:
     name: str
     queue: Queue
     hours: float
+    #: Only pmucat itself starts it, so it has no schedule.
+    internal: bool = False
 
     def module(self) -> ModuleType:
         return importlib.import_module(f"{__name__}.{self.name}")
@@ -39,20 +41,25 @@ JOBS = {
     job.name: job
     for job in (
         Job("analyze", Queue.DETECT, hours=12),
-        Job("live", Queue.DETECT, hours=1),
+        Job("live", Queue.DETECT, hours=1, internal=True),
         Job("train", Queue.LEARN, hours=6),
         Job("tune", Queue.LEARN, hours=6),
         Job("recluster", Queue.LEARN, hours=2),
         Job("refine", Queue.LEARN, hours=2),
         Job("retention", Queue.LEARN, hours=2),
         Job("report", Queue.LEARN, hours=1),
+        Job("backup", Queue.LEARN, hours=12),
     )
 }
 
 
+#: The jobs that a user can run or schedule.
+NAMES = [name for name, job in JOBS.items() if not job.internal]
+
+
 def named(name: str) -> Job:
-    if name not in JOBS:
-        raise InputError(f"There is no job named {name!r}. Choose from: {', '.join(JOBS)}.")
+    if name not in NAMES:
+        raise InputError(f"There is no job named {name!r}. Choose from: {', '.join(NAMES)}.")
     return JOBS[name]
 
 

@@ -25,3 +25,12 @@ class Run:
     progress: Callable[[str, float], None]
     #: Wakes up to this many other workers, which call the job's `assist` function.
     enlist: Callable[[int], None]
+
+
+@dataclass(frozen=True)
+class CatalogRun:
+    """One run of a job that works on the whole catalog, and so has no source."""
+
+    database_url: str
+    parameters: Mapping[str, Any]
+    progress: Callable[[str, float], None]

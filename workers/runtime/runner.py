@@ -19,7 +19,7 @@ from catalog.domain.durations import format_span
 from catalog.domain.errors import PmucatError, UnsuitedError
 from catalog.queue import job_runs, worker_registry
 from workers.jobs import JOBS, Queue, time_limits
-from workers.jobs.interface import Outcome, Run
+from workers.jobs.interface import CatalogRun, Outcome, Run
 from workers.runtime import logs
 from workers.runtime.app import Broker
 
@@ -93,10 +93,10 @@ class Runner:
         try:
             with database.dedicated_session(self.database_url) as control:
                 if row := job_runs.claim(control, limits, worker_registry.own_name()):
-                    with logs.about(row.job, row.source.name, row.run_id):
+                    with logs.about(row.job, row.subject, row.run_id):
                         self._run(control, row)
                 elif row := job_runs.join(control, limits):
-                    with logs.about(row.job, row.source.name, row.run_id):
+                    with logs.about(row.job, row.subject, row.run_id):
                         self._assist(control, row)
                 more = row and job_runs.openings(control, limits)
         except Exception as error:
@@ -107,10 +107,10 @@ class Runner:
             self.broker.wake(self.queue, 1 if more else 0)
 
     @contextmanager
-    def _working_on(self, row: JobRun) -> Iterator[tuple[Session, Source]]:
+    def _working_on(self, row: JobRun) -> Iterator[Session]:
         limit = JOBS[row.job].time_limit
         with database.dedicated_session(self.database_url) as db, _limited_to(limit, db):
-            yield db, db.get_one(Source, row.source_id)
+            yield db
 
     def _run(self, control: Session, row: JobRun) -> None:
         # A live stream starts a run every second: those are logged only when they go wrong.
@@ -119,10 +119,8 @@ class Runner:
         reporter = _Reporter(control, row, self.broker)
         control.expunge(row)  # from here on it describes this attempt, whatever happens to the row
         try:
-            with self._working_on(row) as (db, source):
-                run = Run(
-                    row.run_id, db, source, row.parameters, reporter.progress, reporter.enlist
-                )
+            with self._working_on(row) as db:
+                run = self._describe(db, row, reporter)
                 outcome = _as_json(getattr(JOBS[row.job].module(), row.job)(run))
         except (Exception, _TimeLimit) as error:
             control.rollback()
@@ -131,6 +129,12 @@ class Runner:
             job_runs.succeed(control, row, outcome)
             _log.log(level, "Succeeded. %s", outcome.get("summary", ""))
         control.commit()
+
+    def _describe(self, db: Session, row: JobRun, reporter: _Reporter) -> Run | CatalogRun:
+        if row.source_id is None:
+            return CatalogRun(self.database_url, row.parameters, reporter.progress)
+        source = db.get_one(Source, row.source_id)
+        return Run(row.run_id, db, source, row.parameters, reporter.progress, reporter.enlist)
 
     def _assist(self, control: Session, row: JobRun) -> None:
         """Whatever a helper leaves undone, the run's own worker does."""
@@ -146,7 +150,8 @@ class Runner:
 
         _log.info("Assisting")
         try:
-            with self._working_on(row) as (db, source):
+            with self._working_on(row) as db:
+                source = db.get_one(Source, row.source_id)
                 JOBS[row.job].module().assist(db, source, row.parameters, give_way)
         except _Recalled:
             job_runs.leave(control, row)
