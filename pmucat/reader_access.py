@@ -2,6 +2,7 @@
 
 import os
 import secrets
+from contextlib import closing
 from urllib.parse import quote, urlencode
 
 from catalog.db import connection
@@ -29,6 +30,9 @@ def url(port: int | None, *, close: bool, new_password: bool) -> str:
             terminal.say(
                 f"To give {role} a password, add --new-password or set {_PASSWORD_VARIABLE}."
             )
+        with closing(connection.connect(outside)) as link:
+            if warning := reader_role.warning(link.cursor()):
+                terminal.say(f"Warning: {warning}")
         return _on_server(connection.settings(outside), role, made)
 
     embedded = Postgres(Home.chosen())

@@ -1,5 +1,6 @@
 """Runs a query that cannot write, and streams its rows. Light: no SQLAlchemy."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -31,6 +32,15 @@ _OPEN = """
     END $$
 """
 _WRITES = errors.ReadOnlySqlTransaction, errors.InvalidCursorDefinition
+# A read-only transaction still lets a role end its other connections, and so the workers'. Only a
+# superuser could revoke that. Also refused are the ways to reach a function or table without
+# spelling out its name: functions that run text as SQL, and names written with Unicode escapes.
+_FORBIDDEN = re.compile(
+    r"""\b(pg_terminate_backend|pg_cancel_backend|pg_(try_)?advisory_\w+|alert_secrets
+        |(query|table|schema|database)_to_xml\w*|ts_stat|ts_rewrite
+        |dblink\w*|crosstab\d?|connectby|xpath_table)\b|\bU&(?=")""",
+    re.IGNORECASE | re.VERBOSE | re.ASCII,
+)
 
 Row = tuple[Any, ...]
 
@@ -50,11 +60,21 @@ class Answer:
         return (dict(zip(self.columns, row, strict=True)) for row in self.rows())
 
 
+def require_harmless(query: str) -> None:
+    """Refuse a user's SQL if, though it only reads, it could disturb others or show a secret."""
+    if not query.strip(" \t\r\n;") or "\0" in query:
+        raise InputError("That is no query. Try: SELECT * FROM report.events")
+    if found := _FORBIDDEN.search(query):
+        raise InputError(
+            f"A query may not use {found[0]}, through which it could disturb other connections or "
+            "read secrets. An administrator can use psql for that."
+        )
+
+
 @contextmanager
 def ask(url: str, query: str, parameters: Mapping[str, object] | None = None) -> Iterator[Answer]:
     """One statement, in a read-only transaction that is never committed."""
-    if not query.strip(" \t\r\n;") or "\0" in query:
-        raise InputError("That is no query. Try: SELECT * FROM report.events")
+    require_harmless(query)
     with connection.explained(), closing(connection.connect(url)) as link, _refusals():
         link.set_session(readonly=True, isolation_level="REPEATABLE READ")
         cursor = link.cursor()
