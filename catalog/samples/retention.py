@@ -1,7 +1,7 @@
 """Drops old raw windows, but none that analysis still needs. Everything else stays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
 
 from psycopg2.errors import DeadlockDetected, LockNotAvailable
@@ -9,12 +9,13 @@ from sqlalchemy import ColumnElement, delete, exists, func, select, text
 from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
 
-from catalog.db import partitions
+from catalog.db import database, partitions
 from catalog.db.locks import Lock, hold
 from catalog.db.models.analysis import Block
-from catalog.db.models.measurements import ChannelRow, RawWindow, Source
+from catalog.db.models.measurements import ChannelRow, RawWindow, Rollup, Source
 from catalog.db.partitions import DAY, midnight
 from catalog.events import blocks
+from catalog.samples import sources
 from catalog.samples.windows import WINDOW_FRAMES
 
 #: Dropping a day stops all other use of the raw windows, so it waits no longer than this.
@@ -26,10 +27,11 @@ class Expired:
     """What became of one source's windows of one day."""
 
     windows: int
-    #: Old enough, but kept for analysis.
+    samples: int
+    #: Windows that are old enough, but kept for analysis.
     spared: int
     #: The day's whole partition or chunk went.
-    dropped: bool
+    dropped: bool = False
 
 
 def cutoff(source: Source, keep: timedelta) -> datetime:
@@ -87,6 +89,30 @@ def _drop_if_spent(db: Session, day: date, cutoffs: Mapping[Source, datetime]) -
     return spent
 
 
+def _expiring(
+    db: Session, source: Source, day: date, before: datetime
+) -> tuple[ColumnElement[bool], ColumnElement[bool]]:
+    """Conditions for the source's old windows of the day, and for those that analysis needs."""
+    # Given a subquery instead of the ids, TimescaleDB would decompress every other source.
+    own = RawWindow.channel_id.in_([row.channel_id for row in sources.channels(db, source)])
+    needed = ",".join(f"[{span.start},{span.stop})" for span in _needed(db, source, day))
+    is_needed = RawWindow.first_frame.bool_op("<@")(text(f"int8multirange '{{{needed}}}'"))
+    return own & _on(day) & (RawWindow.started < before), is_needed
+
+
+def preview(db: Session, source: Source, day: date, before: datetime) -> Expired:
+    """What `expire` would remove."""
+    old, is_needed = _expiring(db, source, day, before)
+    figures = select(
+        func.count().filter(~is_needed),
+        func.coalesce(func.sum(Rollup.samples).filter(~is_needed), 0),
+        func.count().filter(is_needed),
+    )
+    its_rollup = (Rollup.channel_id == RawWindow.channel_id) & (Rollup.started == RawWindow.started)
+    windows = figures.select_from(RawWindow).outerjoin(Rollup, its_rollup).where(old)
+    return Expired(*db.execute(windows).one())
+
+
 def expire(db: Session, source: Source, day: date, cutoffs: Mapping[Source, datetime]) -> Expired:
     """Remove a source's old windows of one day. Commit at once: others may be waiting.
 
@@ -94,15 +120,19 @@ def expire(db: Session, source: Source, day: date, cutoffs: Mapping[Source, date
     a source that keeps it, or the table is busy, rows are deleted, and their space is used again.
     """
     hold(db, Lock.SAMPLES, source.source_id)
-    channels = select(ChannelRow.channel_id).where(ChannelRow.source_id == source.source_id)
-    old = RawWindow.channel_id.in_(channels) & _on(day) & (RawWindow.started < cutoffs[source])
-    count = select(func.count()).select_from(RawWindow).where(old)
-    found = db.execute(count).scalar_one()
-    needed = ",".join(f"[{span.start},{span.stop})" for span in _needed(db, source, day))
-    is_needed = RawWindow.first_frame.bool_op("<@")(text(f"int8multirange '{{{needed}}}'"))
-    dropped = _drop_if_spent(db, day, cutoffs)
-    db.execute(
-        delete(RawWindow).where(old, ~is_needed).execution_options(synchronize_session=False)
-    )
-    spared = db.execute(count).scalar_one()
-    return Expired(found - spared, spared, dropped)
+    before = cutoffs[source]
+    expired = preview(db, source, day, before)
+    if _drop_if_spent(db, day, cutoffs):
+        return replace(expired, dropped=True)
+    if not expired.windows:
+        return expired
+    whole_day = midnight(day + DAY) <= before and not expired.spared
+    if whole_day and (chunk := partitions.chunk_of(db, day)):
+        # A short cut: with no condition but the channel, compressed rows go as they are. Some
+        # versions of TimescaleDB pass over them here, and leave them to the next statement.
+        own = [row.channel_id for row in sources.channels(db, source)]
+        database.cursor(db).execute(f"DELETE FROM {chunk} WHERE channel_id = ANY(%s)", [own])
+    old, is_needed = _expiring(db, source, day, before)
+    statement = delete(RawWindow).where(old, ~is_needed)
+    db.execute(statement.execution_options(synchronize_session=False))
+    return expired

@@ -32,7 +32,8 @@ def remove(db: Session, source: Source) -> None:
     """Delete a source with all its samples, events and labels."""
     for lock in Lock:
         hold(db, lock, source.source_id)
-    own = select(ChannelRow.channel_id).where(ChannelRow.source_id == source.source_id)
+    # Given a subquery instead of the ids, TimescaleDB would decompress every other source.
+    own = [row.channel_id for row in channels(db, source)]
     db.execute(delete(RawWindow).where(RawWindow.channel_id.in_(own)))
     db.delete(source)
     db.flush()

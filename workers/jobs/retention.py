@@ -10,36 +10,54 @@ from catalog.db import partitions
 from catalog.db.models.measurements import Source
 from catalog.domain.durations import parse_span
 from catalog.queue import job_runs, schedules
-from catalog.samples.retention import cutoff, expire
+from catalog.samples.ingest import packing
+from catalog.samples.retention import cutoff, expire, preview
 from workers.jobs.interface import Outcome, Run
 
 
 def retention(run: Run) -> Outcome:
-    """Parameter: `keep`, a span such as 30d. Without it, that of the source's schedule."""
-    db, source = run.db, run.source
+    """Parameters: `keep`, a span such as 30d, or else that of the source's schedule; `dry_run`."""
+    db, source, dry_run = run.db, run.source, bool(run.parameters.get("dry_run"))
     if not (before := _cutoff(db, source, run.parameters)):
         return {"summary": "Retention is off, so nothing was dropped. Give --keep, such as 90d."}
-    # Sources share each day's partition, which can go as a whole if all of them are expiring.
-    cutoffs = {
-        other.source: moment
-        for other in job_runs.unfinished(db)
-        if other.job == "retention" and (moment := _cutoff(db, other.source, other.parameters))
-    } | {source: before}
-    days, results = [day for day in partitions.days(db) if partitions.midnight(day) < before], []
+    if not dry_run:
+        packing.pack_all(db, source)  # what a listener that died has left
+        db.commit()
+    days = [day for day in partitions.days(db) if partitions.midnight(day) < before]
+    cutoffs, results = _cutoffs_of_open_runs(db) | {source: before}, []
     for done, day in enumerate(days):
-        run.progress(f"Expiring {day}", done / len(days))
-        results.append(expire(db, source, day, cutoffs))
+        run.progress(f"{'Counting' if dry_run else 'Expiring'} {day}", done / len(days))
+        results.append(
+            preview(db, source, day, before) if dry_run else expire(db, source, day, cutoffs)
+        )
         db.commit()
 
-    spared = sum(result.spared for result in results)
-    summary = f"Raw samples from before {before:%Y-%m-%d %H:%M} UTC are dropped"
+    samples, windows = sum(it.samples for it in results), sum(it.windows for it in results)
+    spared = sum(it.spared for it in results)
+    summary = (
+        f"{'Would drop' if dry_run else 'Dropped'} {samples:,} raw samples in {windows:,} windows, "
+        f"from before {before:%Y-%m-%d %H:%M} UTC."
+    )
     return {
         "before": before.isoformat(),
-        "windows": sum(result.windows for result in results),
-        "days_dropped": sum(result.dropped for result in results),
+        "dry_run": dry_run,
+        "samples": samples,
+        "windows": windows,
+        "days_dropped": sum(it.dropped for it in results),
         "windows_spared": spared,
-        "summary": summary
-        + (f", but for {spared} windows that await analysis." if spared else "."),
+        "summary": summary + (f" {spared:,} more windows await analysis." if spared else ""),
+    }
+
+
+def _cutoffs_of_open_runs(db: Session) -> dict[Source, datetime]:
+    """Sources share each day's partition, which can go as a whole if all of them are expiring."""
+    runs = [run for run in job_runs.unfinished(db) if run.job == "retention"]
+    return {
+        run.source: moment
+        for run in runs
+        if run.source
+        and not run.parameters.get("dry_run")
+        and (moment := _cutoff(db, run.source, run.parameters))
     }
 
 

@@ -42,6 +42,22 @@ def test_nothing_is_dropped_until_asked_for(db, old):
     assert retain(db, source)["windows"] == 15 * CHANNELS
 
 
+def test_a_dry_run_counts_what_a_real_one_drops(db, old):
+    source = store(db, "grid", old, analysed=True)
+    samples = old.recording.values.size
+    assert f"Would drop {samples:,} raw" in retain(db, source, keep="1d", dry_run=True)["summary"]
+    assert minutes_held(db, source) == list(range(15))
+    assert f"Dropped {samples:,} raw" in retain(db, source, keep="1d")["summary"]
+    assert retain(db, source, keep="1d")["samples"] == 0
+
+
+def test_another_sources_dry_run_does_not_cost_it_its_samples(db, old):
+    source, other = (store(db, name, old, analysed=True) for name in ("grid", "other"))
+    job_runs.enqueue(db, "retention", other, {"keep": "1d", "dry_run": True})
+    retain(db, source, keep="1d")
+    assert minutes_held(db, other) == list(range(15))
+
+
 def test_old_days_go_by_partition_while_recent_ones_and_rollups_stay(db, old):
     yesterday = partitions.midnight(datetime.now(UTC).date()) - timedelta(hours=12)
     store(db, "grid", small_grid(60, yesterday))
