@@ -1,24 +1,29 @@
 """Commands about schedules and retention."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from catalog.alerts import addresses
 from catalog.domain.durations import parse_span
 from catalog.domain.errors import InputError, NotFoundError
 from pmucat import terminal
 from pmucat.cli import run
+from pmucat.cli.alerts import Email
 from pmucat.cli.options import AnySource, Format, OutputFormat
 from workers import jobs
 
 app = typer.Typer(help="Say when jobs run by themselves.", no_args_is_help=True)
 
-JobName = Annotated[str, typer.Argument(metavar="JOB", help=f"One of: {', '.join(jobs.JOBS)}.")]
-Keep = Annotated[
-    str | None,
-    typer.Option(metavar="SPAN", help="For retention: keep raw samples this long, such as 90d."),
-]
+JobName = Annotated[str, typer.Argument(metavar="JOB", help=f"One of: {', '.join(jobs.NAMES)}.")]
+#: The options of `schedule set` that each job takes.
+_OPTIONS = {
+    "retention": ("keep",),
+    "report": ("output", "period", "email"),
+    "backup": ("output", "keep"),
+}
 
 
 @app.command("list")
@@ -45,19 +50,30 @@ def list_schedules(output: OutputFormat = Format.TABLE) -> None:
     terminal.print_rows(output, headings, rows)
 
 
-def _parameters(
-    job: str, keep: str | None, output: Path | None, period: str | None
-) -> dict[str, Any]:
-    given = {"keep": keep, "output": output and str(output.absolute()), "period": period}
-    taken = {"retention": ["keep"], "report": ["output", "period"]}.get(job, [])
-    for name, value in given.items():
-        if value and name not in taken:
-            raise InputError(f"{job} takes no --{name}. Leave it out.")
-    if job == "report" and not output:
-        raise InputError("A scheduled report needs --output FILE, where the worker writes it.")
-    for span in filter(None, (keep, period)):
-        parse_span(span)
-    return {name: value for name, value in given.items() if value}
+def _parameters(job: str, output: Path | None = None, **options: Any) -> dict[str, Any]:
+    """The options that were given, once they have been checked against the job."""
+    options["output"] = output and str(output.expanduser().absolute())
+    given = {name: value for name, value in options.items() if value not in (None, [])}
+    if unwanted := set(given) - set(_OPTIONS.get(job, ())):
+        raise InputError(f"{job} takes no --{min(unwanted)}. Leave it out.")
+    if job == "report" and not output and "email" not in given:
+        raise InputError("A scheduled report needs --output FILE, or --email ADDRESS.")
+    if job == "backup" and not output:
+        raise InputError("A backup job needs --output FOLDER, where the worker writes its files.")
+    if job == "backup" and "keep" in given:
+        given["keep"] = _count(given["keep"])
+    for span in (given.get("period"), given.get("keep") if job == "retention" else None):
+        if span is not None:
+            parse_span(span)
+    if "email" in given:
+        given["email"] = addresses.mailboxes(given["email"])
+    return given
+
+
+def _count(written: str) -> int:
+    if not re.fullmatch(r"[1-9][0-9]{0,5}", written.strip()):
+        raise InputError(f"{written!r} is not a number of backups to keep, such as 7.")
+    return int(written)
 
 
 @app.command("set")
@@ -69,26 +85,43 @@ def set_schedule(
     every: Annotated[str | None, typer.Option(metavar="SPAN", help="Or how often: 6h.")] = None,
     source: AnySource = None,
     timezone: Annotated[str, typer.Option(metavar="ZONE", help="The zone of --cron.")] = "UTC",
-    keep: Keep = None,
-    output: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="For report: where the worker writes it.")
+    keep: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SPAN|N",
+            help="For retention: keep raw samples this long. For backup: keep this many; else 7.",
+        ),
     ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH", help="On the worker: the report's file, or the folder of backups."
+        ),
+    ] = None,
+    email: Email = None,
     period: Annotated[
         str | None, typer.Option(metavar="SPAN", help="For report: how far it looks back.")
     ] = None,
 ) -> None:
-    """Add or replace a job's schedule. A source's own schedule overrides the one for all."""
+    """Add or replace a job's schedule. A source's own schedule overrides the one for all.
+
+    Example: pmucat schedule set backup --cron @daily --output /var/backups/pmucat --keep 14
+    """
+    from catalog.alerts import mail_server
     from catalog.db import database
-    from catalog.queue import schedules, worker_registry
+    from catalog.queue import job_requests, schedules, worker_registry
     from catalog.samples import sources
     from pmucat import services
 
-    parameters = _parameters(jobs.named(job).name, keep, output, period)
+    parameters = _parameters(jobs.named(job).name, output, keep=keep, period=period, email=email)
+    job_requests.check_scope(job, source)
     if (cron is None) == (every is None):
         raise InputError('Give one of --cron, such as "0 2 * * *", and --every, such as 6h.')
     timing = schedules.Timing(cron, None if every is None else parse_span(every), timezone)
     with services.session() as db:
         chosen = None if source is None else sources.named(db, source)
+        if email:
+            mail_server.require(db)
         due = schedules.put(db, job, chosen, timing, parameters)
         schedulers = worker_registry.members(database.cursor(db), worker_registry.SCHEDULER)
     print(f"{job} runs on {source or 'all sources'}: {timing}, next at {terminal.cell(due)}.")
@@ -115,8 +148,36 @@ def remove(job: JobName, source: AnySource = None) -> None:
 
 
 @run.app.command()
-def retention(source: AnySource = None, keep: Keep = None) -> None:
-    """Drop old raw samples that have been analysed. Events and rollups stay."""
+def retention(
+    source: AnySource = None,
+    keep: Annotated[
+        str | None, typer.Option(metavar="SPAN", help="Keep raw samples this long, such as 90d.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only say how much would be dropped.")
+    ] = False,
+) -> None:
+    """Drop old raw samples that have been analysed. Events and rollups stay.
+
+    Example: pmucat run retention --keep 90d --dry-run
+    """
     from pmucat.waiting import run_job
 
-    run_job("retention", source, _parameters("retention", keep, None, None))
+    parameters = _parameters("retention", keep=keep)
+    run_job("retention", source, parameters | ({"dry_run": True} if dry_run else {}))
+
+
+@run.app.command()
+def backup(
+    output: Annotated[Path, typer.Option(metavar="FOLDER", help="Where the worker writes it.")],
+    keep: Annotated[
+        str | None, typer.Option(metavar="N", help="Keep this many backups there; else 7.")
+    ] = None,
+) -> None:
+    """Add a dated backup to a folder, and delete its oldest ones.
+
+    Example: pmucat run backup --output /var/backups/pmucat --keep 14
+    """
+    from pmucat.waiting import run_job
+
+    run_job("backup", None, _parameters("backup", output, keep=keep))

@@ -1,7 +1,6 @@
 """Celery beat, with its schedules in the database. It also has new data analysed."""
 
 import logging
-import signal
 from collections import Counter
 from collections.abc import Callable
 
@@ -12,15 +11,15 @@ from catalog.queue import schedules, worker_registry
 from workers.jobs import JOBS
 from workers.runtime import logs
 from workers.runtime.app import Broker
-from workers.runtime.queue_monitor import Watch
+from workers.runtime.queue_monitor import QueueMonitor
 
 _TICK_S = 0.25
 _log = logging.getLogger(__name__)
 
 
 def serve(database_url: str, broker: Broker, each_tick: Callable[[], None]) -> None:
-    """Queue what is due until told to stop."""
-    watch = Watch(database_url, worker_registry.SCHEDULER)
+    """Queue what is due until interrupted, or until `each_tick` raises SystemExit."""
+    monitor = QueueMonitor(database_url, worker_registry.SCHEDULER)
 
     def queue_what_is_due(db: Session) -> None:
         for enqueue in (schedules.enqueue_new_data, schedules.enqueue_due):
@@ -35,9 +34,8 @@ def serve(database_url: str, broker: Broker, each_tick: Callable[[], None]) -> N
 
         def tick(self) -> float:
             each_tick()
-            watch.look(queue_what_is_due)
+            monitor.look(queue_what_is_due)
             return _TICK_S
 
     logs.configure()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     beat.Service(broker.app, scheduler_cls=DatabaseScheduler).start()

@@ -15,7 +15,7 @@ from catalog.queue import job_requests, worker_registry
 _log = logging.getLogger(__name__)
 
 
-class Watch:
+class QueueMonitor:
     """Outlasts the database's absence: it connects again at each look."""
 
     def __init__(self, database_url: str, duty: str, processes: int = 1) -> None:

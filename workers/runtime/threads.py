@@ -17,7 +17,8 @@ def cores() -> int:
 
 
 def default_processes(queue: Queue) -> int:
-    return min(cores(), _MOST_PROCESSES) if queue is Queue.DETECT else 1
+    """Analysis gets at least two, so that a backlog cannot hold up a live stream."""
+    return min(max(cores(), 2), _MOST_PROCESSES) if queue is Queue.DETECT else 1
 
 
 def limit(queue: Queue) -> None:

@@ -12,11 +12,12 @@ from celery.worker import state
 from sqlalchemy.orm import Session
 
 from catalog.queue import job_runs, worker_registry
+from workers.alerts.sender import Dispatcher
 from workers.jobs import JOBS, Queue, time_limits
 from workers.methods import detectors
 from workers.runtime import logs
 from workers.runtime.app import WAKE_UP, Broker
-from workers.runtime.queue_monitor import Watch
+from workers.runtime.queue_monitor import QueueMonitor
 from workers.runtime.runner import Runner
 
 _LOOK_EVERY_S = 1.0
@@ -28,7 +29,8 @@ _log = logging.getLogger(__name__)
 
 def _lookout(runner: Runner, processes: int, each_look: Callable[[], None]) -> type:
     """A step of Celery's consumer, which runs while the worker is connected to the broker."""
-    watch = Watch(runner.database_url, runner.queue.value, processes)
+    monitor = QueueMonitor(runner.database_url, runner.queue.value, processes)
+    alerts = Dispatcher(runner.database_url)
 
     def make_up_for_lost_wake_ups(db: Session) -> None:
         job_runs.recover(db)
@@ -37,12 +39,16 @@ def _lookout(runner: Runner, processes: int, each_look: Callable[[], None]) -> t
             openings = job_runs.openings(db, time_limits(runner.queue))
             runner.broker.wake(runner.queue, min(idle, openings))
 
+    def duties(db: Session) -> None:
+        make_up_for_lost_wake_ups(db)
+        alerts.look(db)
+
     def look() -> None:
         each_look()
-        watch.look(make_up_for_lost_wake_ups)
+        monitor.look(duties)
 
     def listen() -> None:
-        runner.broker.wake(runner.queue, min(watch.requests(), processes))
+        runner.broker.wake(runner.queue, min(monitor.requests(), processes))
 
     class Lookout(bootsteps.StartStopStep):  # type: ignore[misc]
         requires = ("celery.worker.consumer.tasks:Tasks",)
@@ -59,7 +65,7 @@ def _lookout(runner: Runner, processes: int, each_look: Callable[[], None]) -> t
         def stop(self, consumer: Any) -> None:
             for timer in self.timers:
                 timer.cancel()
-            watch.close()
+            monitor.close()
 
     return Lookout
 

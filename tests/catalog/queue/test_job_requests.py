@@ -9,7 +9,7 @@ from catalog.domain.errors import NotFoundError
 from catalog.queue import job_requests, job_runs
 from tests.support.catalogs import small_grid, store
 from tests.support.runner import eventually
-from workers.runtime.queue_monitor import Watch
+from workers.runtime.queue_monitor import QueueMonitor
 
 
 @pytest.fixture
@@ -43,17 +43,17 @@ def test_a_command_takes_over_a_scheduled_run_and_keeps_it(db, sources):
 
 
 def test_a_worker_hears_of_its_own_queues_runs_once_they_are_committed(db, database_url, sources):
-    watch = Watch(database_url, "detect")
-    watch.look(lambda _: None)
+    monitor = QueueMonitor(database_url, "detect")
+    monitor.look(lambda _: None)
     request(db, "north", queue="learn")
     db.commit()
     request(db, "south")
-    watch.look(lambda _: None)
-    assert watch.requests() == 0
+    monitor.look(lambda _: None)
+    assert monitor.requests() == 0
     db.commit()
-    assert eventually(watch.requests) == 1
-    assert watch.requests() == 0
-    watch.close()
+    assert eventually(monitor.requests) == 1
+    assert monitor.requests() == 0
+    monitor.close()
 
 
 def test_waiting_for_a_job_needs_no_heavy_import():

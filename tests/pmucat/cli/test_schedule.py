@@ -40,6 +40,12 @@ def test_a_schedule_is_set_listed_and_removed(schedule):
         ("set refine --every 1h --source nowhere", "pmucat ingest"),
         ("set retention --every 1h --keep long", "such as"),
         ("set report --every 1h", "--output"),
+        ("set report --every 1h --email nobody", "e-mail address"),
+        ("set report --every 1h --email a@example.org", "mail-server"),
+        ("set backup --every 1h", "--output"),
+        ("set backup --every 1h --output b --keep 0", "number of backups"),
+        ("set backup --every 1h --output b --keep 7d", "number of backups"),
+        ("set backup --every 1h --output b --source west", "whole catalog"),
         ("remove report", "schedule list"),
     ],
 )

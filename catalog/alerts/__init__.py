@@ -1,0 +1,1 @@
+"""Alert rules, and the outbox that they fill."""

@@ -1,0 +1,1 @@
+"""Delivers the outbox, by webhook and by e-mail."""
