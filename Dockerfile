@@ -14,5 +14,5 @@ RUN pip install --no-cache-dir /source && rm -r /source \
 
 USER pmucat
 WORKDIR /home/pmucat
-RUN mkdir reports
+RUN mkdir -p reports backups .local/share/pmucat
 CMD ["pmucat", "--help"]

@@ -8,6 +8,8 @@ x-servers: &servers
 x-pmucat: &pmucat
   build: .
   init: true
+  # Time for a worker to finish the job in hand. Killed after it, it keeps what it has stored.
+  stop_grace_period: 2m
   restart: unless-stopped
   environment: *servers
   depends_on:
@@ -23,10 +25,11 @@ x-pmucat: &pmucat
 
 services:
   database:
-    image: timescale/timescaledb:2.23.0-pg17
+    image: timescale/timescaledb:2.29.2-pg17
     command: [postgres, -c, max_connections=300]
     restart: unless-stopped
     shm_size: 1g
+    stop_grace_period: 2m
     environment:
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set it in .env}
       PMUCAT_DATABASE_PASSWORD: ${PMUCAT_DATABASE_PASSWORD:?set it in .env}
@@ -71,11 +74,18 @@ services:
   learner:
     <<: *pmucat
     command: [pmucat, worker, --queue, learn]
-    volumes: ["reports:/home/pmucat/reports"]
+    volumes: ["reports:/home/pmucat/reports", "backups:/home/pmucat/backups"]
 
   beat:
     <<: *pmucat
     command: [pmucat, beat]
+
+  # Runs the streams of `pmucat stream add`. Its volume holds frames while the database is away.
+  streams:
+    <<: *pmucat
+    command: [pmucat, stream, run]
+    volumes: ["streams:/home/pmucat/.local/share/pmucat"]
+    healthcheck: {disable: true}
 
   web:
     <<: *pmucat
@@ -111,6 +121,8 @@ services:
       start_period: 60s
 
 volumes:
+  backups:
   database:
   grafana:
   reports:
+  streams:

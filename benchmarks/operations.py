@@ -1,54 +1,12 @@
-"""What it costs to run the services, and what compression saves."""
+"""What it costs to run the services."""
 
-import os
 import tempfile
 import time
 from collections.abc import Iterator
-from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
-from benchmarks.harness import DATA, Table, seconds, verdict
-
-RECORDINGS = {
-    "isone-oscillation (field)": "isone-oscillation/case3.csv",
-    "openpdc-frequency (field)": "openpdc-frequency/*.csv",
-    "feeder, day 1 (simulated)": "feeder/day1.parquet",
-}
-
-
-def compression() -> Iterator[Table]:
-    from sqlalchemy import text
-
-    from catalog import readers
-    from catalog.db import database, partitions, schema, timescale
-    from catalog.readers.reading import ReadOptions
-    from catalog.samples import ingest
-    from tests.support import servers
-
-    if "PMUCAT_TEST_TIMESCALE" not in os.environ:
-        yield Table("Compression", "Not measured: PMUCAT_TEST_TIMESCALE is not set.", ["-"], [])
-        return
-    rows, size = [], text("SELECT hypertable_size('raw_windows')")
-    with servers.timescale() as url:
-        schema.upgrade(url)
-        with database.dedicated_session(url) as db:
-            for name, pattern in RECORDINGS.items():
-                path = max(DATA.glob(pattern), key=lambda found: found.stat().st_size)
-                (reading,) = readers.read(path, ReadOptions(pmu="pmu", start="2024-01-01T00:00Z"))
-                samples = ingest.store(db, name, reading).samples
-                db.commit()
-                plain = db.scalar(size)
-                timescale.compress_after(db, timedelta(seconds=1))
-                rows.append([name, f"{samples:,}", plain / samples, db.scalar(size) / samples])
-                for day in partitions.days(db):
-                    partitions.drop(db, day)
-    yield Table(
-        "Compression on TimescaleDB",
-        "Bytes a sample of the hypertable, with its indexes, on TimescaleDB 2.23.",
-        ["Recording", "Samples", "As written", "Compressed"],
-        rows,
-    )
+from benchmarks.harness import Table, seconds, verdict
 
 
 def services_speed() -> Iterator[Table]:
@@ -104,4 +62,4 @@ def demo() -> Iterator[Table]:
     )
 
 
-SECTIONS = {"compression": compression, "services-speed": services_speed, "demo": demo}
+SECTIONS = {"services-speed": services_speed, "demo": demo}

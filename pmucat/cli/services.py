@@ -37,14 +37,23 @@ def status(
     max_lag: Annotated[
         str, typer.Option(metavar="SPAN", help="Data or a schedule may wait this long.")
     ] = "1h",
+    min_free: Annotated[
+        float | None,
+        typer.Option(
+            metavar="GB", help="The disk must have this much free; else 5, or a tenth of it."
+        ),
+    ] = None,
     here: Annotated[
         bool, typer.Option("--here", help="Only the servers, and this machine's own processes.")
     ] = False,
 ) -> None:
-    """Show services, workers, backlog, runs and schedules. Exits with 1 unless all is healthy."""
+    """Show services, workers, backlog, runs and schedules. Exits with 1 unless all is healthy.
+
+    Example: pmucat status --max-lag 10m --json
+    """
     from pmucat.services import health
 
-    checks = health.checks(parse_span(max_lag))
+    checks = health.checks(parse_span(max_lag), min_free)
     if here:
         checks = health.on_this_machine(checks)
     headings = "kind", "name", "healthy", "state", "detail"
@@ -60,6 +69,12 @@ def status(
     raise typer.Exit(0 if all(check.healthy for check in checks) else 1)
 
 
+def _process_count(written: str) -> int:
+    if not written.strip().isdecimal() or int(written) < 1:
+        raise typer.BadParameter(f"{written!r} is not a number of processes, from 1 up.")
+    return int(written)
+
+
 @app.command()
 def worker(
     queue: Annotated[
@@ -68,13 +83,17 @@ def worker(
     concurrency: Annotated[
         int | None,
         typer.Option(
-            min=1,
+            metavar="N",
+            parser=_process_count,
             envvar="PMUCAT_CONCURRENCY",
-            help="Processes that analyse. Default: one a core, up to 16.",
+            help="Processes that analyse. Default: one a core, from 2 to 16.",
         ),
     ] = None,
 ) -> None:
-    """Run a worker in the foreground."""
+    """Run a worker in the foreground.
+
+    Example: pmucat worker --queue detect --concurrency 4
+    """
     from pmucat.services import foreground
 
     if queue:
@@ -86,10 +105,19 @@ def worker(
 @app.command()
 def beat(
     supervise: Annotated[
-        bool, typer.Option("--supervise", help="Also keep this home's background services alive.")
+        bool,
+        typer.Option(
+            "--supervise", help="Also run the servers and workers, and stop them at exit."
+        ),
     ] = False,
 ) -> None:
-    """Run the scheduler in the foreground. It also has new data analysed."""
+    """Run the scheduler in the foreground. It also has new data analysed.
+
+    Example, as a service manager runs it: pmucat beat --supervise
+    """
     from pmucat.services import foreground
 
-    foreground.schedule(supervise)
+    if supervise:
+        foreground.supervise()
+    else:
+        foreground.schedule()

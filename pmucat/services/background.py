@@ -1,15 +1,28 @@
-"""Workers and the scheduler as background processes of a home."""
+"""Workers, the scheduler and the streams as background processes of a home."""
 
 import hashlib
 import os
+import signal
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from pmucat.services.daemon import Daemon
 from pmucat.services.home import Home
 from workers.jobs import Queue
 
+#: Tells a supervisor to exit, and to leave the stopping of the rest to the sender.
+STAND_DOWN = signal.SIGUSR1
+
+_FOREGROUND = "supervisor"
+#: Each kind of daemon, with what it is sent before it is killed. Those that restart others first.
+_STOPPING = {
+    _FOREGROUND: (STAND_DOWN,),
+    "scheduler": (),
+    "worker": (),
+    "streams": (signal.SIGTERM,),
+}
 _URLS = "PMUCAT_DATABASE_URL", "PMUCAT_BROKER_URL"
 _SCHEDULE = "beat", "--supervise"
 
@@ -47,6 +60,11 @@ def start_worker(home: Home, queue: Queue) -> Daemon:
     return _start(worker(home, queue), ("worker", "--queue", queue))
 
 
+def start_streams(home: Home) -> Daemon:
+    """Make sure that the process which runs the configured streams runs or is starting."""
+    return _start(_daemon(home, "streams"), ("stream", "run"))
+
+
 def scheduler(home: Home) -> Daemon:
     return _daemon(home, "scheduler")
 
@@ -74,11 +92,24 @@ def every(home: Home, kind: str = "") -> list[Daemon]:
     return [Daemon(home, file.stem) for file in sorted(home.root.glob(f"run/{kind}*.pid"))]
 
 
+@contextmanager
+def as_supervisor(home: Home) -> Iterator[None]:
+    """Let `down` find this `beat --supervise`, whether `up` or a service manager started it."""
+    if scheduler(home).pid() == os.getpid():
+        yield
+    else:
+        with Daemon(home, f"{_FOREGROUND}-{os.getpid()}").played_by_this_process():
+            yield
+
+
 def stop(home: Home) -> list[str]:
-    """Stop them at once, and name those that ran. An interrupted job is taken up again later."""
+    """Stop them, and name those that ran. An interrupted job is taken up again later."""
     stopped = []
-    for kind in ("scheduler", "worker"):  # in this order, as the scheduler restarts workers
+    for kind, signals in _STOPPING.items():
         for daemon in every(home, kind):
+            if daemon.pid() == os.getpid():
+                daemon.forget()
+                continue
             with home.locked(daemon.name):
-                stopped += [daemon.name] if daemon.stop() else []
+                stopped += [daemon.name] if daemon.stop(*signals) else []
     return stopped

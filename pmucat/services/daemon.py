@@ -12,8 +12,8 @@ import socket
 import subprocess
 import threading
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -102,6 +102,23 @@ class Daemon:
             pid_file.write(str(process.pid))
         threading.Thread(target=process.wait, daemon=True).start()  # leaves no zombie
 
+    @contextmanager
+    def played_by_this_process(self) -> Iterator[None]:
+        """Let `stop` find a process that runs in the foreground."""
+        self.home.folder("run")
+        with self._pid_file.open("w") as pid_file:
+            fcntl.flock(pid_file, fcntl.LOCK_EX)
+            pid_file.write(str(os.getpid()))
+            pid_file.flush()
+            try:
+                yield
+            finally:
+                self.forget()
+
+    def forget(self) -> None:
+        """It is no longer meant to be running."""
+        self._pid_file.unlink(missing_ok=True)
+
     def wait_ready(self, is_ready: Callable[[], bool], poll_s: float = _POLL_S) -> None:
         wait_until(lambda: is_ready() or not self.pid(), START_TIMEOUT_S, poll_s)
         if not is_ready():
@@ -122,7 +139,7 @@ class Daemon:
                     os.kill(pid, sent)
                 wait_until(lambda: not self.pid(), patience_s)
         self.clear_leftovers()
-        self._pid_file.unlink(missing_ok=True)
+        self.forget()
         return was_running
 
     def clear_leftovers(self) -> None:

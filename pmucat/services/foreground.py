@@ -8,7 +8,7 @@ import time
 from functools import partial
 
 from pmucat import services
-from pmucat.services import background, supervision
+from pmucat.services import background, lifecycle, supervision
 from pmucat.services.home import Home
 from workers.jobs import Queue, time_limits
 from workers.runtime import threads
@@ -58,9 +58,34 @@ def serve_every_queue(processes: int | None) -> None:
     sys.exit(1 if any(codes) else 0)
 
 
-def schedule(supervise: bool) -> None:
+def schedule() -> None:
     from workers.runtime import beat
 
-    url, broker = services.database_url(), services.broker()
-    restart = supervision.restart_servers_and_workers if supervise else None
-    beat.serve(url, broker, supervision.Supervisor(restart))
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    beat.serve(services.database_url(), services.broker(), supervision.Supervisor(None))
+
+
+def supervise() -> None:
+    """Schedule, and keep the home's other processes alive. Told to stop, it stops them too."""
+    received: list[int] = []
+
+    def note(number: int, _frame: object) -> None:
+        received.append(number)
+
+    for number in (signal.SIGTERM, signal.SIGINT, background.STAND_DOWN):
+        signal.signal(number, note)
+    with background.as_supervisor(Home.chosen()):
+        from workers.runtime import beat
+
+        url, broker = services.database_url(), services.broker()
+        supervisor = supervision.Supervisor(supervision.restart_servers_and_workers)
+
+        def each_tick() -> None:
+            """Only here does it stop, so that it is never halfway through starting a process."""
+            if received:
+                raise SystemExit
+            supervisor()
+
+        beat.serve(url, broker, each_tick)
+        if received and background.STAND_DOWN not in received:
+            lifecycle.down()

@@ -18,15 +18,17 @@ _RUNNING = "SELECT run_id FROM report.job_runs WHERE status = 'running'"
 
 
 def up() -> None:
-    """Returns once the workers and the scheduler have reported for duty."""
+    """Returns once the workers, the scheduler and the streams' listeners have reported for duty."""
     from catalog.db import database
     from catalog.queue import worker_registry
+    from catalog.samples import streams
 
-    home = Home.chosen()
-    services.database_url()
+    home, url = Home.chosen(), services.database_url()
     services.ensure_broker()
     daemons = [background.start_worker(home, queue) for queue in Queue]
     daemons.append(background.start_scheduler(home))
+    if has_streams := streams.any_configured(url):
+        background.start_streams(home)
 
     def is_present(daemon: Daemon) -> bool:
         with services.session() as db:
@@ -35,6 +37,10 @@ def up() -> None:
 
     for daemon in daemons:
         daemon.wait_ready(partial(is_present, daemon), poll_s=0.1)
+    if has_streams:
+        from pmucat.live import stream_health
+
+        stream_health.wait_for_listeners(url)
 
 
 def down() -> list[str]:
@@ -46,6 +52,8 @@ def down() -> list[str]:
         _queue_interrupted_runs_again(Postgres(home))
     for server in (Valkey(home), Postgres(home)):
         stopped += [server.daemon.name] if server.stop() else []
+    if (scratch := Postgres(home.scratch)).daemon.was_started():  # by a restore
+        scratch.discard()
     return stopped
 
 

@@ -37,11 +37,14 @@ class Supervisor:
 
 def restart_servers_and_workers() -> None:
     """Start those that do not run, and keep their logs short."""
-    home = Home.chosen()
-    services.running_database_url()
+    from catalog.samples import streams
+
+    home, url = Home.chosen(), services.running_database_url()
     services.ensure_broker()
     for queue in Queue:
         background.start_worker(home, queue)
+    if streams.any_configured(url):
+        background.start_streams(home)
     for daemon in background.every(home):
         daemon.trim_log()
 
