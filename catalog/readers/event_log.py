@@ -17,12 +17,12 @@ from catalog.domain.recording import NS_PER_SECOND
 from catalog.readers import archives
 from catalog.readers.naming.terms import words_of
 from catalog.readers.reading import ReadOptions
-from catalog.readers.tables import clock, time_columns
 from catalog.readers.tables.cells import Content, kind_of
 from catalog.readers.tables.formats import open_tables
 from catalog.readers.tables.lists import all_rows, texts
 from catalog.readers.tables.table import LINE, Table, listed
-from catalog.readers.tables.time_columns import TimeColumns, heading_words
+from catalog.readers.tables.timing import clock, time_columns
+from catalog.readers.tables.timing.time_columns import TimeColumns, heading_words
 from catalog.readers.times.daylight import Localiser
 from catalog.readers.times.text import DAY_NS, EARLIEST_NS, LATEST_NS
 
@@ -58,7 +58,7 @@ def read_log(
     options = ReadOptions(
         "", start=start, timezone=timezone, day_first=day_first, encoding=encoding
     )
-    if readers.format_of(path).module != archives.__name__:
+    if readers.format_of(path) is not readers.ARCHIVES:
         return _first_log(path, open_tables(path, encoding), options)
     unpacked = archives.Unpacked(path)
     with unpacked.naming():

@@ -7,9 +7,11 @@ import polars as pl
 import pyarrow as pa
 
 from catalog.domain.errors import InputError
+from catalog.readers import checks
 from catalog.readers.map_file import read_map
 from catalog.readers.reading import Reading, ReadOptions
-from catalog.readers.tables import arrow, recording, typed
+from catalog.readers.tables import recording
+from catalog.readers.tables.formats import arrow, typed
 
 
 def read_frame(data_frame: Any, options: ReadOptions) -> Reading:
@@ -22,7 +24,8 @@ def read_frame(data_frame: Any, options: ReadOptions) -> Reading:
             "pandas or Arrow table, or a dict of columns of one length."
         ) from error
     table = typed.of_frame("The data frame", names, frame)
-    return recording.read(table, options, read_map(options.map_file, options.encoding))
+    reading = recording.read(table, options, read_map(options.map_file, options.encoding))
+    return checks.checked(reading, options, is_table=True)
 
 
 def _as_polars(data_frame: Any) -> tuple[list[str], pl.DataFrame]:

@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -121,21 +121,21 @@ def read_map(path: Path | None, encoding: str | None = None) -> ColumnMap:
     return ColumnMap(str(path), entries)
 
 
-def write_map(columns: Sequence[Column], path: Path, default_pmu: str | None = None) -> None:
-    """A map that says what was understood. `default_pmu` is left out, so that --pmu still works."""
+def write_map(columns: Sequence[Column], path: Path, default_pmus: Collection[str] = ()) -> None:
+    """Says what was understood. `default_pmus` are left out, so that --pmu still works."""
     # The byte-order mark makes spreadsheets read the names as UTF-8.
     with whole_file(path) as partial, partial.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.DictWriter(file, FIELDS)
         writer.writeheader()
-        writer.writerows(_row(column, default_pmu) for column in columns)
+        writer.writerows(_row(column, default_pmus) for column in columns)
 
 
-def _row(column: Column, default_pmu: str | None) -> dict[str, str]:
+def _row(column: Column, default_pmus: Collection[str]) -> dict[str, str]:
     row = {"column": _guarded(column.heading), "role": column.role}
     if channel := column.channel:
         symbol = symbol_of(channel.unit, column.scale) if channel.unit else None
         row |= {
-            "pmu": "" if channel.pmu == default_pmu else _guarded(channel.pmu),
+            "pmu": "" if channel.pmu in default_pmus else _guarded(channel.pmu),
             "channel": _guarded(channel.name),
             "quantity": channel.quantity.value,
             "phase": channel.phase or "",

@@ -1,9 +1,10 @@
 """What every reader is given and gives back."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,8 @@ from catalog.domain.vocabulary import Channel, Quantity
 
 #: The roles of the two columns that hold a phasor in rectangular form.
 PART_ROLES = REAL, IMAGINARY = "real", "imaginary"
+
+PathPart = Literal["file", "folder"]
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,18 @@ class ReadOptions:
     nominal_hz: float | None = None
     #: The rate of the source that the file goes into, for a file too short to show its own.
     source_rate: Fraction | None = None
+    #: The part of its path that names a file's one PMU.
+    pmu_from: PathPart | None = None
+    #: The user did not choose `pmu`, so a better name may take its place.
+    pmu_is_default: bool = False
+    #: Later values replace earlier ones, however many there are.
+    replace: bool = False
+    #: The file needs no date: see `for_clips`.
+    is_clip: bool = False
+
+    def for_clips(self) -> Self:
+        """Times without a date then count from 1970, and the reading says that it has none."""
+        return replace(self, is_clip=True, start="1970-01-01T00:00:00Z")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +83,8 @@ class Column:
     #: A stored value is the file's, times `scale`, plus `offset`.
     scale: float = 1.0
     offset: float = 0.0
+    #: False where the file gives no unit, so that the values may show another than the usual one.
+    unit_is_stated: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,3 +97,22 @@ class Reading:
     batches: Iterable[Batch]
     #: What the user should be told. A reader may add to it while `batches` is read.
     notes: list[str]
+    #: False where its times count from `ReadOptions.start`.
+    is_dated: bool = True
+
+
+def with_channels(reading: Reading, changes: Mapping[Channel, Channel]) -> Reading:
+    """The same samples, with some channels under other names."""
+    if not changes:
+        return reading
+    columns = tuple(
+        replace(column, channel=changes.get(column.channel, column.channel))
+        if column.channel
+        else column
+        for column in reading.columns
+    )
+    batches = (
+        replace(batch, channels=tuple(changes.get(each, each) for each in batch.channels))
+        for batch in reading.batches
+    )
+    return replace(reading, columns=columns, batches=batches)

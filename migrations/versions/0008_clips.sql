@@ -12,6 +12,8 @@ CREATE TABLE clips (
     pmus text[] NOT NULL,
     PRIMARY KEY (source_id, full_path)
 );
+CREATE INDEX clips_by_start ON clips (source_id, start_frame);
+CREATE INDEX clips_by_digest ON clips (digest);
 CREATE INDEX clips_by_span ON clips USING gist (int8range(start_frame, stop_frame));
 
 CREATE VIEW report.clips AS

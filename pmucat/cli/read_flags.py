@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -31,11 +31,21 @@ def decimal_mark(text: str) -> str:
     return text
 
 
+def nominal_hz(text: str) -> float:
+    if not re.fullmatch(r"\d{1,4}(\.\d*)?", text) or not 1 <= float(text) <= 1000:
+        raise InputError(f"--nominal {text} is not a grid's frequency. Give 50 or 60.")
+    return float(text)
+
+
 Rate = Annotated[
     Fraction | None,
     typer.Option(
-        parser=frame_rate, metavar="FPS", help="Frames a second, for a file without times."
+        parser=frame_rate, metavar="FPS", help="Frames a second, where the file does not tell."
     ),
+]
+PmuFrom = Annotated[
+    Literal["file", "folder"] | None,
+    typer.Option(metavar="file|folder", help="Name each file's PMU after the file or its folder."),
 ]
 ColumnQuantity = Annotated[
     Quantity | None,
@@ -52,7 +62,7 @@ Decimal = Annotated[
 Nominal = Annotated[
     float | None,
     typer.Option(
-        "--nominal", metavar="HZ", min=1, max=1000, help="50 or 60, for frequency as a deviation."
+        "--nominal", parser=nominal_hz, metavar="HZ", help="50 or 60, for frequency as a deviation."
     ),
 ]
 
@@ -62,6 +72,7 @@ class ReadFlags:
     """Each field is a flag, and the field of `ReadOptions` with its name."""
 
     pmu: Pmu = None
+    pmu_from: PmuFrom = None
     start: Start = None
     rate: Rate = None
     timezone: Timezone = None
@@ -75,7 +86,12 @@ class ReadFlags:
     def options(self, default_pmu: str) -> "ReadOptions":
         from catalog.readers.reading import ReadOptions
 
-        return ReadOptions(**vars(replace(self, pmu=self.pmu or default_pmu)))
+        if self.pmu and self.pmu_from:
+            raise InputError("Give either --pmu or --pmu-from.")
+        if self.pmu_from not in (None, "file", "folder"):
+            raise InputError(f"--pmu-from {self.pmu_from} is neither file nor folder.")
+        given = vars(replace(self, pmu=self.pmu or default_pmu))
+        return ReadOptions(**given, pmu_is_default=not self.pmu)
 
 
 def with_read_flags(command: Callable[..., None]) -> Callable[..., None]:

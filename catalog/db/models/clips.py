@@ -9,6 +9,8 @@ from catalog.db.models.base import Base, Big, SourceId
 class Clip(Base):
     __tablename__ = "clips"
     __table_args__ = (
+        Index("clips_by_start", "source_id", "start_frame"),
+        Index("clips_by_digest", "digest"),
         Index("clips_by_span", text("int8range(start_frame, stop_frame)"), postgresql_using="gist"),
     )
 

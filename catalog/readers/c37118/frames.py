@@ -4,6 +4,7 @@ import re
 import struct
 from binascii import crc_hqx
 from enum import IntEnum
+from itertools import islice
 
 from catalog.domain.errors import InputError
 
@@ -14,7 +15,9 @@ OVERHEAD = HEADER.size + 2
 #: FRAMESIZE has 16 bits.
 MAX_FRAME_BYTES = 0xFFFF
 
-_SYNC = re.compile(rb"\xaa[\x01\x02\x11\x12\x21\x22\x31\x32\x41\x42\x51\x52]")
+#: The second byte holds the kind of frame and the edition. Devices are seen to send 0 to 3 for it.
+_SYNC = re.compile(rb"\xaa[\x00-\x03\x10-\x13\x20-\x23\x30-\x33\x40-\x43\x50-\x53]")
+_MOST_STARTS_TRIED = 200
 #: Noise makes about ten bytes be checksummed for each one skipped. Far more would never end.
 _MOST_CHECKS_A_BYTE = 200
 
@@ -58,6 +61,20 @@ def build(kind: Kind, idcode: int, body: bytes, soc: int = 0) -> bytes:
     # Only CFG-3 is new in 2011; the rest is marked 2005, which every device accepts.
     sync = kind << 4 | (2 if kind == Kind.CFG3 else 1)
     return checksummed(HEADER.pack(0xAA, sync, len(body) + OVERHEAD, idcode, soc, 0) + body)
+
+
+def holds_frames(sample: bytes) -> bool:
+    """Whether two sound frames follow each other anywhere in some bytes, as no other data has."""
+    for sync in islice(_SYNC.finditer(sample), _MOST_STARTS_TRIED):
+        at, sound = sync.start(), 0
+        while sound < 2 and _SYNC.match(sample, at):
+            size = int.from_bytes(sample[at + 2 : at + 4])
+            if size < OVERHEAD or crc_hqx(sample[at : at + size], 0xFFFF):
+                break
+            at, sound = at + size, sound + 1
+        if sound == 2:
+            return True
+    return False
 
 
 class Splitter:

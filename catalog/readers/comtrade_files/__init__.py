@@ -64,7 +64,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Reading]:
         columns = tuple(level.column for level in direct)
         frames = recorded.frames(config, rate, direct, chain([first], pieces))
     named = named_apart(columns)
-    yield Reading(path.name, rate, named, _batches(named, frames), notes)
+    yield Reading(path.name, rate, named, _batches(named, frames), notes, config.is_dated)
 
 
 def _as_told(meaning: Meaning, options: ReadOptions) -> Meaning:

@@ -71,6 +71,8 @@ class Configuration:
     line_hz: float
     segments: tuple[Segment, ...]
     start_ns: int
+    #: False where `start_ns` is the user's, since the record has no date.
+    is_dated: bool
     #: One of `SAMPLE_TYPES`.
     data_type: str
     #: The seconds that one count of a row's time stamp stands for.
@@ -109,6 +111,7 @@ def parse(record: Record, options: ReadOptions, notes: list[str]) -> Configurati
     parsed, tail = _channels_and_rates(record.path, body, analogs, digitals)
     start, _trigger, data_type, multiplier, zone = (tail + [""] * 5)[:5]
     fraction = start.rpartition(".")[2].strip()
+    start_ns = _start_ns(record.path, start, revision, zone, options, notes)
     return Configuration(
         station,
         device,
@@ -117,7 +120,8 @@ def parse(record: Record, options: ReadOptions, notes: list[str]) -> Configurati
         tuple(Signal(each.name, each.ph, each.ccbm) for each in parsed.status_channels),
         parsed.frequency if 10 <= parsed.frequency <= 500 else options.nominal_hz or 0.0,
         _segments(record.path, parsed.sample_rates),
-        _start_ns(record.path, start, revision, _zone(zone, options, notes), options),
+        _given_start_ns(record.path, start, options) if start_ns is None else start_ns,
+        start_ns is not None,
         _data_type(record.path, data_type),
         _multiplier(record.path, multiplier if revision > 1991 else "")
         * (1e-9 if len(fraction) > 6 and revision > 2001 else 1e-6),
@@ -242,12 +246,15 @@ def _zone(line: str, options: ReadOptions, notes: list[str]) -> tzinfo:
     return zone_of(options.timezone)
 
 
-def _start_ns(path: Path, line: str, revision: int, zone: tzinfo, options: ReadOptions) -> int:
+def _start_ns(
+    path: Path, line: str, revision: int, zone_line: str, options: ReadOptions, notes: list[str]
+) -> int | None:
     if stamp := _STAMP.fullmatch(line.replace('"', "").strip(", \t")):
         day_first = revision > 1991 if options.day_first is None else options.day_first
         day = next(_dates(stamp[1], stamp[2], stamp[3], day_first), None)
         hour, minute, second = map(int, stamp.group(4, 5, 6))
         if day and 1970 <= day.year < 2200 and hour < 24 and minute < 60 and second <= 60:
+            zone = _zone(zone_line, options, notes)
             local = datetime.combine(day, time(hour, minute), zone)
             if len(set(offsets(local, zone))) > 1:
                 raise InputError(
@@ -255,11 +262,16 @@ def _start_ns(path: Path, line: str, revision: int, zone: tzinfo, options: ReadO
                     "Give --timezone as its offset from UTC, such as +01:00."
                 )
             return to_ns(local) + second * 10**9 + int((stamp[7] or "").ljust(9, "0")[:9])
+    return None
+
+
+def _given_start_ns(path: Path, line: str, options: ReadOptions) -> int:
     if options.start:
         return instant_ns(options.start, options.timezone)
     raise InputError(
         f"{path} starts at {line.strip()[:60]!r}, which is not a date and time. "
-        "Mend that line, or give the time of the first sample with --start."
+        "Give the time of the first sample with --start. For short records without dates, give "
+        "--clips."
     )
 
 

@@ -13,16 +13,16 @@ from catalog.domain.recording import NS_PER_SECOND, to_datetime
 from catalog.domain.vocabulary import STATUS_UNIT, Quantity
 from catalog.readers.reading import Batch, Column
 from catalog.readers.tables import rectangular
-from catalog.readers.tables.cadence import Cadence
 from catalog.readers.tables.numbers import INVALID
 from catalog.readers.tables.scanner import Scanned, Scanner
 from catalog.readers.tables.table import LINE, PIECE_CELLS
+from catalog.readers.tables.timing.cadence import Cadence
 from catalog.readers.times import daylight
 from catalog.readers.times.coarse import Spreader
 from catalog.readers.times.columns import Stamps
 from catalog.readers.times.rows import Rows, by_series
 from catalog.readers.times.text import StampError
-from catalog.readers.times.timestamp_outliers import Strays
+from catalog.readers.times.timestamp_outliers import OutlierFilter
 
 #: Only the low 16 bits of a status word are C37.118's; openPDC keeps its own flags above them.
 _STATUS_SPAN = 2**16
@@ -77,10 +77,10 @@ class Batches:
 
     def __iter__(self) -> Iterator[Batch]:
         rounding = self._cadence.rounding
-        strays = Strays(self._cadence.period_ns, rounding.resolution_ns if rounding else 0)
+        outliers = OutlierFilter(self._cadence.period_ns, rounding.resolution_ns if rounding else 0)
         for rows, progress in self._read():
-            yield from self._pivoted(self._spread(strays.sound(rows)), progress)
-        if judged := strays.judged():
+            yield from self._pivoted(self._spread(outliers.sound(rows)), progress)
+        if judged := outliers.judged():
             late, wild = judged
             if len(wild):
                 self._wild.add(len(wild), to_datetime(int(wild.ns[0])).isoformat())
@@ -220,14 +220,17 @@ class Batches:
             yield from self._pivoted(rows[~is_early], progress)
             return
         # Of rows for one series and time, the first gets the cell. The rest follow, to be compared.
-        owner = np.full((len(series), len(ns)), len(rows))
-        np.minimum.at(owner.reshape(-1), which * len(ns) + when, np.arange(len(rows)))
-        values = np.pad(rows.values, ((0, 0), (0, 1)), constant_values=np.nan)[:, owner]
-        yield self._batch(series.tolist(), ns, values.swapaxes(0, 1).reshape(-1, len(ns)), progress)
-        again = rows[owner[which, when] != np.arange(len(rows))]
-        for own in by_series(again.series):
-            twice = again[own]
-            yield self._batch([int(twice.series[0])], twice.ns, twice.values, progress)
+        while True:
+            owner = np.full((len(series), len(ns)), len(rows))
+            np.minimum.at(owner.reshape(-1), which * len(ns) + when, np.arange(len(rows)))
+            values = np.pad(rows.values, ((0, 0), (0, 1)), constant_values=np.nan)[:, owner]
+            values = values.swapaxes(0, 1).reshape(-1, len(ns))
+            yield self._batch(series.tolist(), ns, values, progress)
+            again = owner[which, when] != np.arange(len(rows))
+            if not again.any():
+                return
+            rows, which = rows[again], which[again]
+            ns, when = np.unique(rows.ns, return_inverse=True)
 
     def _batch(
         self, series: list[int], ns: NDArray[np.int64], values: NDArray[np.float32], progress: float

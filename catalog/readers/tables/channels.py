@@ -8,11 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from catalog.domain.vocabulary import PER_UNIT, UNITS, Quantity
+from catalog.readers.checks import sizes
+from catalog.readers.checks.sizes import Guess
 from catalog.readers.map_file import ColumnMap
 from catalog.readers.naming import Meaning
 from catalog.readers.reading import Column, ReadOptions
-from catalog.readers.tables import rectangular, sizes
-from catalog.readers.tables.sizes import Guess
+from catalog.readers.tables import rectangular
 from catalog.readers.tables.table import distinct, listed
 
 #: A shorter run of whole numbers that rise by one, or of zeros and ones, may be chance.

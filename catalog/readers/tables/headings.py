@@ -9,7 +9,7 @@ from catalog.readers.limits import MOST_COLUMNS
 from catalog.readers.naming import Heading
 from catalog.readers.naming.headings import UNTOLD, split
 from catalog.readers.naming.terms import Subject, term_of
-from catalog.readers.tables.header import is_unit_row
+from catalog.readers.tables.formats.header import is_unit_row
 from catalog.readers.tables.table import Table
 
 

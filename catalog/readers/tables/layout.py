@@ -10,7 +10,7 @@ from catalog.readers.naming.terms import words_of
 from catalog.readers.reading import PART_ROLES
 from catalog.readers.tables.cells import Content
 from catalog.readers.tables.table import Table
-from catalog.readers.tables.time_columns import TimeColumns, heading_words
+from catalog.readers.tables.timing.time_columns import TimeColumns, heading_words
 
 _NAME = r"_?(name|id|no|number|code|key|tag|acronym)"
 #: BTrDB keeps a PMU's streams in a collection, and pandas puts joined frames under an index level.

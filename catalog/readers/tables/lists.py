@@ -10,8 +10,8 @@ from catalog.domain.errors import InputError
 from catalog.readers.limits import MOST_LOG_ROWS
 from catalog.readers.naming.terms import words_of
 from catalog.readers.tables.cells import tidied
-from catalog.readers.tables.encoding import check_readable, is_utf8
 from catalog.readers.tables.formats import open_tables
+from catalog.readers.tables.formats.encoding import check_readable, is_utf8
 from catalog.readers.tables.table import Table, Wanted
 
 

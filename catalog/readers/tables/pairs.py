@@ -8,10 +8,11 @@ import polars as pl
 
 from catalog.readers.map_file import ColumnMap
 from catalog.readers.naming.terms import words_of
-from catalog.readers.tables import layout, time_columns
+from catalog.readers.tables import layout
 from catalog.readers.tables.cells import Content
 from catalog.readers.tables.headings import header_cells
 from catalog.readers.tables.table import LINE, Piece, Table, Wanted
+from catalog.readers.tables.timing import time_columns
 
 #: The long table has the columns time, tag, unit and value.
 _VALUE = 3

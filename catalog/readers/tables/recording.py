@@ -8,22 +8,14 @@ from catalog.readers import NotARecordingError
 from catalog.readers.map_file import ColumnMap
 from catalog.readers.naming import dialects, understand_all
 from catalog.readers.reading import Column, Reading, ReadOptions
-from catalog.readers.tables import (
-    cadence,
-    channels,
-    clock,
-    guessing,
-    layout,
-    numbers,
-    pairs,
-    time_columns,
-)
+from catalog.readers.tables import channels, guessing, layout, numbers, pairs
 from catalog.readers.tables.batches import Batches
-from catalog.readers.tables.cadence import Cadence, NoRateError
 from catalog.readers.tables.cells import Content
 from catalog.readers.tables.headings import header_cells
 from catalog.readers.tables.scanner import Scanner
 from catalog.readers.tables.table import Table, listed
+from catalog.readers.tables.timing import cadence, clock, time_columns
+from catalog.readers.tables.timing.cadence import Cadence, NoRateError
 
 _LOG_ADVICE = "If it is an event log, it is for `pmucat label import` or `pmucat evaluate`."
 #: The times of fewer rows than this may keep to a slow rate by chance.
@@ -61,9 +53,9 @@ def read(table: Table, options: ReadOptions, mapped: ColumnMap) -> Reading:
     width = len(scanner.layout.values)
     by_key = [columns[start : start + width] for start in range(0, len(columns), width)]
     batches = Batches(scanner, by_key, found, start_ns, zone_is_given=bool(options.timezone))
-    return Reading(
-        table.name, found.rate, _described(scanner, columns, mapped), batches, table.notes
-    )
+    is_dated = scanner.clock is not None and scanner.clock.origin_ns is None
+    described = _described(scanner, columns, mapped)
+    return Reading(table.name, found.rate, described, batches, table.notes, is_dated)
 
 
 def _scanner(table: Table, options: ReadOptions, mapped: ColumnMap) -> tuple[Scanner, bool]:

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from catalog.domain.errors import InputError
 from catalog.readers.tables import numbers
 from catalog.readers.tables.cells import tidied
-from catalog.readers.tables.clock import Clock
 from catalog.readers.tables.layout import Layout
 from catalog.readers.tables.numbers import Style
 from catalog.readers.tables.table import Piece, Table, Wanted, check_width, listed
+from catalog.readers.tables.timing.clock import Clock
 from catalog.readers.times.columns import Stamps, as_text
 
 Key = tuple[str, ...]

@@ -14,14 +14,14 @@ FEW_STAMPS = 10
 #: ...or if it is this brief, as when one second's count is corrupt, and this small a share.
 BRIEF_NS, BRIEF_SHARE = 2 * NS_PER_SECOND, 0.05
 #: When more of the rows than this are scattered, that is simply how the file is.
-MOST_STRAYS = 0.25
+MOST_OUTLIERS = 0.25
 #: A suspect that is in order is believed up to this far from the recording: it follows an outage.
 OUTAGE_NS = HOUR_NS
 #: Suspects are held in memory, so past this many values the rest are believed.
 _HELD_VALUES = 20_000_000
 
 
-class Strays:
+class OutlierFilter:
     """Holds suspects back until the end, when all that might lie beside them has been seen."""
 
     def __init__(self, period_ns: int, resolution_ns: int = 0) -> None:
@@ -70,7 +70,7 @@ class Strays:
         small = ((counts <= FEW_STAMPS) | is_brief) & (counts < counts.max())
         suspect: NDArray[np.bool_] = small.repeat(counts)[which]
         is_full = sum(held.values.size for held in self._suspects) > _HELD_VALUES
-        if is_full or counts[small].sum() > MOST_STRAYS * len(stamps):
+        if is_full or counts[small].sum() > MOST_OUTLIERS * len(stamps):
             self._stretches.append((int(stamps[0]), int(stamps[-1])))
             return np.zeros(len(ns), bool)
         self._stretches += zip(lows[~small].tolist(), highs[~small].tolist(), strict=True)

@@ -40,7 +40,7 @@ def columns(path, **options):
 @pytest.mark.parametrize("table", TABLES)
 def test_a_written_map_changes_nothing_until_it_is_corrected(tmp_path, table):
     path, mapped = write(tmp_path, TABLES[table]), tmp_path / "map.csv"
-    write_map(columns(path), mapped, default_pmu="p")
+    write_map(columns(path), mapped, default_pmus={"p"})
     assert columns(path, map_file=mapped, pmu="q") == columns(path, pmu="q")
     assert not any(line.startswith("=") for line in mapped.read_text().splitlines())
 

@@ -1,6 +1,6 @@
 import pytest
 
-from catalog.readers.tables import encoding
+from catalog.readers.tables.formats import encoding
 
 
 @pytest.fixture

@@ -157,7 +157,7 @@ LONG = {
 
 @pytest.mark.parametrize("layout", LONG)
 def test_a_long_table_gives_the_clean_samples(tmp_path, monkeypatch, layout):
-    monkeypatch.setattr("catalog.readers.tables.encoding._FIRST_BLOCK_BYTES", 9000)
+    monkeypatch.setattr("catalog.readers.tables.formats.encoding._FIRST_BLOCK_BYTES", 9000)
     assert assert_clean(write(tmp_path, LONG[layout])).pmus == ["N"]
 
 
@@ -175,11 +175,12 @@ def test_several_rows_a_time_with_nothing_to_tell_them_apart_are_refused(tmp_pat
     assert "role pmu or tag" in refusal(write(tmp_path, [["time", "f"], *both]))
 
 
-def test_a_tag_with_two_values_for_one_time_hands_on_both(tmp_path):
+def test_a_tag_with_two_values_for_one_time_keeps_the_later(tmp_path):
     whole = read_whole(write(tmp_path, [*LONG["by time"], [TAGGED[2][0], "N:F", 59.5]]))
     channel = whole.channel("F")
-    at_first = whole.values[channel][whole.times[channel] == whole.times_ns[0]]
-    assert at_first.tolist() == [np.float32(HZ[0]), 59.5]
+    at_first = whole.values[channel][whole.times[channel] == whole.times_ns.min()]
+    assert at_first.tolist() == [59.5]
+    assert "The later row was kept" in whole.notes
 
 
 def test_a_value_marked_bad_in_a_long_table_is_left_out(tmp_path):

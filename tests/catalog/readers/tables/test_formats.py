@@ -18,7 +18,7 @@ from catalog.domain.errors import InputError
 from catalog.domain.recording import FrameGrid, to_ns
 from catalog.readers import NotARecordingError, archives
 from catalog.readers.reading import ReadOptions
-from catalog.readers.tables import parquet
+from catalog.readers.tables.formats import parquet
 from tests.catalog.readers.tables.clean import (
     HEADER,
     START,
@@ -278,7 +278,7 @@ def test_a_folder_gives_each_recording_once_and_no_paperwork(tmp_path):
     ]
     for name in names:
         write(tmp_path, "", name)
-    found = readers.files([tmp_path, tmp_path / "a.CSV"])
+    found = readers.listing([tmp_path, tmp_path / "a.CSV"]).files
     assert [path.name for path in found] == ["a.CSV", "r.cfg", "s.dat"]
 
 

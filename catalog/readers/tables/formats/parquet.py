@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from catalog.domain.errors import InputError
-from catalog.readers.tables import arrow, typed
+from catalog.readers.tables.formats import arrow, typed
 from catalog.readers.tables.table import LINE, PIECE_CELLS, Piece, Table, Wanted, check_width
 
 #: Without a buffer, pyarrow holds each column's whole row group.

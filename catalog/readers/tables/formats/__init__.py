@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from catalog.readers import XLS_MAGIC, beginning_of, is_xlsx
-from catalog.readers.tables import delimited
+from catalog.readers import XLS_MAGIC, beginning_of, zipped_format
+from catalog.readers.tables.formats import delimited
 from catalog.readers.tables.table import Table
 
 
@@ -13,11 +13,11 @@ def open_tables(path: Path, encoding: str | None) -> Iterator[Table]:
     start = beginning_of(path)
     # pyarrow and fastexcel are slow to import, and most files need neither.
     if start.startswith(b"PAR1") or path.suffix.lower() in (".parquet", ".pq"):
-        from catalog.readers.tables import parquet
+        from catalog.readers.tables.formats import parquet
 
         yield parquet.open_table(path)
-    elif start == XLS_MAGIC or is_xlsx(path):
-        from catalog.readers.tables import workbook
+    elif start == XLS_MAGIC or zipped_format(path) == "xlsx":
+        from catalog.readers.tables.formats import workbook
 
         yield from workbook.open_tables(path)
     else:

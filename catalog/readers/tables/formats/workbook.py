@@ -14,7 +14,7 @@ import polars as pl
 from catalog.domain.errors import InputError
 from catalog.readers.archives import check_expansion
 from catalog.readers.limits import MOST_WORKBOOK_CELLS
-from catalog.readers.tables import header, typed
+from catalog.readers.tables.formats import header, typed
 from catalog.readers.tables.table import LINE, SAMPLE_ROWS, Table
 
 _DAMAGE = (

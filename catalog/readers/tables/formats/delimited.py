@@ -14,9 +14,9 @@ import polars as pl
 
 from catalog.domain.errors import InputError
 from catalog.readers.limits import LONGEST_LINE_BYTES
-from catalog.readers.tables import header, separators
 from catalog.readers.tables.cells import Content, kind_of
-from catalog.readers.tables.encoding import Block, blocks, check_readable
+from catalog.readers.tables.formats import header, separators
+from catalog.readers.tables.formats.encoding import Block, blocks, check_readable
 from catalog.readers.tables.table import LINE, SAMPLE_ROWS, Piece, Table, Wanted, check_width
 
 #: This many rows with one number of decimals show that the file is written in a fixed format.

@@ -2,9 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 
 from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
@@ -27,7 +27,7 @@ def every(db: Session, source: Source) -> list[Clip]:
 def next_free_frame(db: Session, source: Source) -> int:
     """Where the next undated clip starts, counting on from the start of 1970.
 
-    It gets a block of its own, out of reach of the context of other clips' blocks. It starts on a
+    It gets a block of its own, outside the context of other clips' blocks. It starts on a
     whole minute, so that the seconds of an event's time are those into the clip.
     """
     layout, grid = blocks.layout(source), source.grid
@@ -52,7 +52,7 @@ def forget_gaps(db: Session, source: Source) -> None:
     )
 
 
-def row_for(source: Source, clip: Clip, row: LoggedEvent) -> LoggedEvent:
+def _row_for(source: Source, clip: Clip, row: LoggedEvent) -> LoggedEvent:
     """A log's row, made to stand for a clip's main event."""
     start_ns, stop_ns = map(source.grid.time_ns, (clip.start_frame, clip.stop_frame))
     return replace(row, time_ns=start_ns, until_ns=stop_ns, record=clip.record, resolution_s=0.0)
@@ -97,7 +97,7 @@ def _resolved(source: Source, row: LoggedEvent, named: dict[str, list[Clip]]) ->
             f"Line {row.line} of the log names {row.record!r}, which could be {found[0].record} "
             f"or {found[-1].record}. Give the file with its folder."
         )
-    return row_for(source, found[0], row)
+    return _row_for(source, found[0], row)
 
 
 def _parts(path: str) -> list[str]:
@@ -110,3 +110,31 @@ def _names(clip: Clip) -> Iterable[str]:
     spellings = {file, stem, PurePosixPath(stem).stem, f"{stem}.dat"}
     paths = [folders, *([*folders, spelling] for spelling in spellings)]
     return {"/".join(path[first:]) for path in paths for first in range(len(path))}
+
+
+def folder_labels(
+    db: Session, source: Source, full_paths: Collection[str] | None = None
+) -> list[LoggedEvent]:
+    """A row for each of these clips, or of all, with the name of its folder as the label.
+
+    Clips that overlap share a row. Where each folder holds one such set, as in
+    `fault/2024-03-01/north.csv`, the folder above it gives the label.
+    """
+    chosen = [c for c in every(db, source) if full_paths is None or c.full_path in full_paths]
+    if not chosen:
+        raise InputError(f"Source {source.name!r} has no clips. Ingest them with --clips.")
+    by_folder: defaultdict[Path, list[LoggedEvent]] = defaultdict(list)
+    for clip in chosen:
+        rows = by_folder[Path(clip.full_path).parent]
+        row = _row_for(source, clip, LoggedEvent(0, ""))
+        if rows and row.time_ns < (until_ns := rows[-1].until_ns or 0):
+            rows[-1] = replace(rows[-1], until_ns=max(until_ns, row.until_ns or 0))
+        else:
+            rows.append(row)
+    are_sets = len(chosen) > len(by_folder) == sum(map(len, by_folder.values()))
+    goes_up = are_sets and 1 < len({folder.parent for folder in by_folder}) < len(by_folder)
+    return [
+        replace(row, label=(folder.parent if goes_up else folder).name)
+        for folder, rows in by_folder.items()
+        for row in rows
+    ]

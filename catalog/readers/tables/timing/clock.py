@@ -15,7 +15,12 @@ from catalog.domain.recording import NS_PER_SECOND
 from catalog.readers.reading import ReadOptions
 from catalog.readers.tables.cells import Content
 from catalog.readers.tables.table import Table, Wanted
-from catalog.readers.tables.time_columns import MIDNIGHT, TimeColumns, sample_numbers, stated_unit
+from catalog.readers.tables.timing.time_columns import (
+    MIDNIGHT,
+    TimeColumns,
+    sample_numbers,
+    stated_unit,
+)
 from catalog.readers.times import columns, counts, text, zones
 from catalog.readers.times.columns import Stamps
 from catalog.readers.times.counts import UNITS_NS, Epoch
@@ -102,14 +107,17 @@ def set_up(
     if time.fraction is not None:
         unit = units.get(time.fraction) or stated_unit(table, time.fraction)
         clock = _with_time_base(clock, time.fraction, unit if unit != "s" else None)
-    if options.start and clock.origin_ns is None:
+    if options.start and clock.origin_ns is None and not options.is_clip:
         table.notes.append("--start was not used, since the file's times have their own dates.")
     return clock
 
 
 def start_ns(name: str, options: ReadOptions, lack: str) -> int:
     if options.start is None:
-        raise InputError(f"{name} {lack}. Say when it starts, as in --start 2024-03-01T12:00:00Z.")
+        raise InputError(
+            f"{name} {lack}. Say when it starts, as in --start 2024-03-01T12:00:00Z. For short "
+            "recordings without dates, give --clips."
+        )
     return text.instant_ns(options.start, options.timezone, options.day_first)
 
 

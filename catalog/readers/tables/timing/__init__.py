@@ -1,0 +1,1 @@
+"""The time of a table's rows: which columns hold it, how it is written, and the frame rate."""
