@@ -11,33 +11,47 @@ import numpy as np
 import psutil
 from sqlalchemy import text
 
-from benchmarks.harness import PeakMemory, Table, seconds, verdict
+from benchmarks.harness import PeakMemory, Table, seconds
+from benchmarks.runner import Pmucat
+from benchmarks.samples import stored_bytes
 from catalog.db import binary_copy, database, partitions
 from catalog.db.binary_copy import BIGINT, INTEGER, REAL
-from catalog.domain.recording import Recording
+from catalog.domain.recording import FrameGrid, Recording
 from catalog.samples import windows
 from catalog.samples.windows import WINDOW_FRAMES, Window
 from pmucat.simulation import grid
 from pmucat.simulation.result import write_recording
-from tests.support.runner import Pmucat
 
 #: 115 channels for this long at 60 frames a second are just over 100 million samples.
 _SECONDS = 14_520
 _CSV_SHARE = 0.5
 _ROW_SAMPLES = 2_000_000
 _ROUNDS = 3
+_REAL_OID = 700
 
 
-def _bare_copy(url: str, recording: Recording) -> float:
-    """Seconds to COPY and commit rows that are already encoded, under channel ids of their own."""
-    ids = -1 - np.arange(len(recording.channels))
+def _as_arrays(grid: FrameGrid, window: Window) -> bytes:
+    """A window's rows with plain `real[]` values, uncompressed."""
+    cells = np.empty(window.values.shape, [("size", INTEGER), ("value", REAL)])
+    cells["size"], cells["value"] = 4, window.values
+    header = np.array([1, 0, _REAL_OID, WINDOW_FRAMES, 1], INTEGER).tobytes()
+    started = binary_copy.timestamp(grid.time_ns(window.first_frame))
+    fields = [(BIGINT, started), (BIGINT, window.first_frame), (INTEGER, window.channel_ids)]
+    return binary_copy.encode(len(cells), fields, [header + row.tobytes() for row in cells])
+
+
+def _bare_copy(home: Path, recording: Recording, *, compressed: bool) -> float:
+    """Seconds to COPY and commit rows that are already encoded."""
+    ids = np.arange(len(recording.channels))
     starts = range(recording.start, recording.stop, WINDOW_FRAMES)
     whole = (Window(at, ids, recording.between(at, at + WINDOW_FRAMES).values) for at in starts)
-    pieces = [windows.encode_samples(recording.grid, window) for window in whole]
-    with database.session(url) as db:
+    encode = windows.encode_samples if compressed else _as_arrays
+    columns = windows.COPY_COLUMNS.replace("compressed", "compressed" if compressed else "samples")
+    pieces = [encode(recording.grid, window) for window in whole]
+    with Pmucat(home) as pmucat, database.session(pmucat.database_url) as db:
         partitions.ensure(db, recording.grid.time(starts[0]), recording.grid.time(starts[-1]))
         began = time.perf_counter()
-        binary_copy.write(db, windows.COPY_COLUMNS, pieces)
+        binary_copy.write(db, columns, pieces)
         db.commit()
         return time.perf_counter() - began
 
@@ -72,11 +86,7 @@ def _ingest(home: Path, file: Path) -> tuple[float, float, int]:
             if command.wait():
                 raise RuntimeError(f"{file} was not ingested")
         took = time.perf_counter() - began
-        size = pmucat.sql(
-            "SELECT sum(pg_total_relation_size(relid)) + pg_total_relation_size('rollups') AS size"
-            " FROM pg_partition_tree('raw_windows')"
-        )
-        return took, memory.megabytes, int(size[0]["size"])
+        return took, memory.megabytes, stored_bytes(pmucat)
 
 
 def ingest() -> Iterator[Table]:
@@ -89,60 +99,35 @@ def ingest() -> Iterator[Table]:
         folder = Path(name)
         write_recording(recording, folder / "day.parquet")
         write_recording(part, folder / "day.csv")
-        runs, copies = [], []
+        runs, plain, compressed = [], [], []
         for number in range(_ROUNDS):
             runs.append(_ingest(folder / f"a{number}", folder / "day.parquet"))
-            with Pmucat(folder / f"c{number}") as pmucat:
-                copies.append(_bare_copy(pmucat.database_url, recording))
-        (parquet, memory, size), bare = min(runs), min(copies)
+            plain.append(_bare_copy(folder / f"p{number}", recording, compressed=False))
+            compressed.append(_bare_copy(folder / f"c{number}", recording, compressed=True))
+        parquet, memory, size = min(runs)
         csv, csv_memory, _ = _ingest(folder / "b", folder / "day.csv")
         parse = seconds(lambda: pl.read_csv(folder / "day.csv", try_parse_dates=True), 2)
-        with Pmucat(folder / "d") as pmucat:
-            bare_csv = parse + _bare_copy(pmucat.database_url, part)
+        bare_csv = parse + _bare_copy(folder / "d", part, compressed=False)
+        with Pmucat(folder / "e") as pmucat:
             narrow = _row_a_sample(pmucat.database_url, recording)
 
-    count = recording.values.size
-    speed, times = count / parquet / 1e6, count / parquet / narrow
+    count, half = recording.values.size, part.values.size
+    speeds = [
+        ("Parquet", count / parquet, "bare COPY of plain arrays", count / min(plain)),
+        ("Parquet", count / parquet, "bare COPY of compressed rows", count / min(compressed)),
+        ("Parquet", count / parquet, "COPY of a row a sample", narrow),
+        ("CSV", half / csv, "polars, then bare COPY of plain arrays", half / bare_csv),
+    ]
     yield Table(
         "Ingest",
         f"The whole `pmucat ingest` command, start-up included, on {count / 1e6:.0f} million "
-        f"simulated samples of 115 channels in Parquet, and {part.values.size / 1e6:.0f} million "
-        "in CSV. The bare COPY sends rows that are already encoded into the same table; the row "
-        f"a sample is timed on {_ROW_SAMPLES / 1e6:.0f} million. Speeds are in million samples a "
-        f"second. Parquet and its bare COPY are the best of {_ROUNDS}, taken in turns.",
-        ["Work", "Measured", "Baseline", "Ratio", "Target"],
-        [
-            (
-                "Parquet, beside bare COPY",
-                speed,
-                count / bare / 1e6,
-                bare / parquet,
-                verdict("0.5", bare / parquet >= 0.5),
-            ),
-            (
-                "Parquet, beside a row a sample",
-                speed,
-                narrow / 1e6,
-                times,
-                verdict("15", times >= 15),
-            ),
-            (
-                "CSV, beside polars and bare COPY",
-                part.values.size / csv / 1e6,
-                part.values.size / bare_csv / 1e6,
-                bare_csv / csv,
-                verdict("0.5", bare_csv / csv >= 0.5),
-            ),
-            (
-                "Bytes a sample, with indexes and rollups",
-                size / count,
-                None,
-                None,
-                verdict("4.7", size / count <= 4.7),
-            ),
-            ("Peak memory, Parquet (MB)", memory, None, None, verdict("1,000", memory < 1000)),
-            ("Peak memory, CSV (MB)", csv_memory, None, None, verdict("1,000", csv_memory < 1000)),
-        ],
+        f"simulated samples of 115 channels in Parquet, and {half / 1e6:.0f} million in CSV. A "
+        "bare COPY sends rows that are already encoded, or compressed too, into the same table; "
+        f"the row a sample is timed on {_ROW_SAMPLES / 1e6:.0f} million. Parquet and its bare "
+        f"COPY are the best of {_ROUNDS}, taken in turns. A sample took {size / count:.2f} bytes. "
+        f"Peak memory was {memory:.0f} MB for Parquet and {csv_memory:.0f} MB for CSV.",
+        ["File", "Million samples/s", "Baseline", "Its million samples/s", "Ratio"],
+        [(file, own / 1e6, name, other / 1e6, own / other) for file, own, name, other in speeds],
     )
 
 

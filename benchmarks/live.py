@@ -15,8 +15,8 @@ import numpy as np
 import psutil
 
 from benchmarks.harness import DATA, Table, seconds
+from benchmarks.runner import Pmucat, eventually
 from catalog.db import connection
-from tests.support.runner import Pmucat, eventually
 
 #: The names of the events' times in `fleet/make.py`.
 _EVENTS = {"FAULT_S": "fault", "GENERATION_LOSS_S": "generation loss", "LINE_OPENS_S": "line opens"}

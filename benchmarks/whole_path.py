@@ -10,6 +10,7 @@ import numpy as np
 import psutil
 
 from benchmarks.harness import DATA, PeakMemory, Table, seconds, verdict
+from benchmarks.runner import Pmucat
 from catalog.db import database
 from catalog.domain.recording import Recording
 from catalog.samples import ingest
@@ -17,7 +18,6 @@ from pmucat.services import background
 from pmucat.services.home import Home
 from pmucat.simulation import grid, plan
 from pmucat.simulation.result import as_reading
-from tests.support.runner import Pmucat
 from workers.jobs import Queue
 
 _HOUR = 3600
