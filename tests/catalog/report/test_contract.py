@@ -120,3 +120,24 @@ def test_a_new_event_is_announced_and_a_removed_source_leaves_its_trace(link):
     assert run(link, "SELECT event_id, source, deleted FROM report.feed") == [
         (event_id, "s1", True)
     ]
+
+
+def test_one_call_adds_a_column_to_the_views_and_the_feed(link):
+    run(link, "ALTER TABLE events ADD crew text; CALL publish_event_column('crew', 'Who went.')")
+    run(link, ADD, source=1, frames=[5])
+    link.commit()
+    [(before,)] = run(link, "SELECT cursor FROM report.feed")
+    run(link, "UPDATE events SET crew = 'north'; UPDATE events SET severity = 2")
+    link.commit()
+    assert run(link, "SELECT cursor, crew FROM report.feed") == [(before + 1, "north")]
+    assert run(link, "SELECT crew FROM report.events") == [("north",)]
+    assert run(link, "SELECT crew FROM report.dismissed_events") == []
+
+
+def test_the_feed_and_the_dismissed_events_have_every_column_of_the_events(database_url):
+    def names(view):
+        return [row["column"] for row in views.columns(database_url, view)]
+
+    assert names("dismissed_events") == names("events")
+    own = {"cursor", "first_cursor", "deleted", "dismissed"}
+    assert set(names("feed")) == {*names("events"), *own}
