@@ -76,6 +76,10 @@ class Configuration:
     rate: Fraction
     stations: tuple[Station, ...]
 
+    def __hash__(self) -> int:
+        # A live stream's is looked up many times a second, and may have thousands of stations.
+        return hash((self.idcode, self.frame_bytes, self.stations[:1]))
+
     @cached_property
     def layout(self) -> np.dtype[np.void]:
         """A whole data frame. Each station's block is named by its position."""

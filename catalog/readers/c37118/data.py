@@ -33,7 +33,6 @@ _ABSENT = -0x8000
 _PER_UNIT_NAME = re.compile(r"[ _(\[]pu[)\]]?$", re.I)
 
 
-@lru_cache(maxsize=4096)  # a live stream asks several times a second
 def columns(station: Station, pmu: str) -> tuple[Column, ...]:
     """A station's channels, in the order of `decode`'s rows."""
 

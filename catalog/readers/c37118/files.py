@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from catalog.readers.c37118 import data
 from catalog.readers.c37118.configuration import Configuration
 from catalog.readers.c37118.scan import Scan, Sender
 from catalog.readers.c37118.stream import Description
-from catalog.readers.reading import Batch, Reading, ReadOptions
+from catalog.readers.reading import Batch, Column, Reading, ReadOptions
 
 #: How far to look for a configuration that is kept in a file of its own, or in an earlier part.
 _MOST_NEIGHBOURS = 50
@@ -40,14 +41,22 @@ def read(path: Path, options: ReadOptions) -> Iterator[Reading]:
         _require_configuration(path, scan)
         return
     rate = _rate(path, {each.rate for _, each in streams}, options, notes)
-    names = _pmu_names([stream for stream in streams if stream[1].rate == rate], options.pmu)
+    names, columns = _named(tuple(it for it in streams if it[1].rate == rate), options.pmu)
+    yield Reading(path.name, rate, columns, _batches(Scan(path, known), names), notes)
+
+
+@lru_cache(maxsize=8)  # a live stream is read several times a second
+def _named(
+    streams: tuple[tuple[Sender, Configuration], ...], default_pmu: str
+) -> tuple[Names, tuple[Column, ...]]:
+    names = _pmu_names(streams, default_pmu)
     columns = {
         column: None
         for (_, configuration), pmus in names.items()
         for station, pmu in zip(configuration.stations, pmus, strict=True)
         for column in data.columns(station, pmu)
     }
-    yield Reading(path.name, rate, tuple(columns), _batches(Scan(path, known), names), notes)
+    return names, tuple(columns)
 
 
 def _streams(scan: Scan) -> list[tuple[Sender, Configuration]]:
