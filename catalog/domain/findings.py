@@ -1,5 +1,6 @@
 """What the methods find and the catalog stores. Frames are numbers on the source's grid."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -13,7 +14,7 @@ from catalog.domain.recording import Recording
 from catalog.domain.vocabulary import Channel
 
 #: The detectors of slow phenomena. An event that only these have seen has no sharp onset.
-GRADUAL = frozenset({"oscillation", "frequency"})
+GRADUAL = frozenset({"oscillation", "frequency", "limits"})
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,8 @@ class Detection:
     oscillation: Oscillation | None = None
     #: Where it was largest, from a detector that sees more of the event than its signature holds.
     places: tuple[Place, ...] = ()
+    #: How large it is over the floor: under 1 it is too small to be an event. Infinite if unjudged.
+    size: float = math.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +129,16 @@ class FoundEvent:
     places: tuple[Place, ...] = ()
     oscillation: Oscillation | None = None
     assessment: Assessment = field(default_factory=Assessment)
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A stored event's frames and detections. `until` is the onset of the next event."""
+
+    onset: int
+    stop: int
+    until: int | None
+    detections: tuple[Detection, ...]
 
 
 @dataclass(frozen=True)

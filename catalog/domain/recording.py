@@ -9,9 +9,18 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from catalog.domain.profile import UNKNOWN, Profile
 from catalog.domain.vocabulary import Channel, Quantity
 
 NS_PER_SECOND = 1_000_000_000
+#: Frames in a raw window, which then fills one page of PostgreSQL. Stored data depends on this.
+WINDOW_FRAMES = 1800
+#: Seconds in a block: long beside its context, and short enough for 500 PMUs to fit a worker's
+#: memory. Stored data depends on this.
+BLOCK_S = 300
+#: Analysed on each side of a block: more than any detector looks back or ahead. A slow source gets
+#: at least so many frames, to show its noise.
+CONTEXT_S, CONTEXT_FRAMES = 45, 300
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -31,6 +40,15 @@ class FrameGrid:
 
     rate: Fraction
     phase_ns: int = 0
+
+    @property
+    def block_frames(self) -> int:
+        """The length of a block, the unit of analysis: a whole number of raw windows."""
+        return max(1, round(BLOCK_S * self.rate / WINDOW_FRAMES)) * WINDOW_FRAMES
+
+    @property
+    def context_frames(self) -> int:
+        return max(CONTEXT_FRAMES, round(CONTEXT_S * self.rate))
 
     def time_ns(self, frame: int) -> int:
         return self.phase_ns + round(int(frame) * NS_PER_SECOND / self.rate)
@@ -71,6 +89,8 @@ class Recording:
     start: int
     channels: tuple[Channel, ...]
     values: NDArray[np.float32]
+    #: What is normal for these channels, once they have been prepared for analysis.
+    profile: Profile = UNKNOWN
 
     @property
     def rate(self) -> float:

@@ -1,15 +1,18 @@
 """Storing and loading each event's kind, summary and measures."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 
-from sqlalchemy import delete, insert, or_, select
+from sqlalchemy import delete, func, insert, select
 from sqlalchemy.orm import Session
 
-from catalog.db.models.events import Event
+from catalog.db.models.analysis import DetectorModel
+from catalog.db.models.events import DetectionRow, Event
 from catalog.db.models.measurements import Source
 from catalog.db.models.measures import MeasureRow, PmuMeasureRow
+from catalog.domain.findings import Detection, Oscillation, Outline, Place
 from catalog.domain.measures import Assessment, Kind, Measures, PmuMeasures
+from catalog.events import blocks
 
 
 def store(db: Session, assessed: Mapping[Event, Assessment], *, whole: bool = False) -> None:
@@ -61,9 +64,46 @@ def unmeasured(
     return list(db.scalars(query.order_by(Event.onset).limit(count)))
 
 
-def outgrown(db: Session, source: Source, frames: range) -> list[Event]:
-    """The events that begin in these frames and last longer than their measures cover."""
-    longer = or_(MeasureRow.measured_until.is_(None), Event.ended > MeasureRow.measured_until)
-    query = select(Event).join(MeasureRow).where(Event.source_id == source.source_id, longer)
-    query = query.where(Event.onset_frame >= frames.start, Event.onset_frame < frames.stop)
+def unmeasured_count(db: Session, source: Source) -> int:
+    query = select(func.count()).where(Event.source_id == source.source_id, Event.kind.is_(None))
+    return db.scalar(query) or 0
+
+
+def outgrown(db: Session, source: Source, frames: range) -> list[int]:
+    """The ids of the final events that reach into these frames and outlast their measures."""
+    grid = source.grid
+    query = select(Event.event_id).join(MeasureRow)
+    query = query.where(
+        Event.source_id == source.source_id,
+        Event.ended > MeasureRow.measured_until,
+        Event.ended >= grid.time(frames.start),
+        Event.onset_frame < frames.stop,
+        Event.stop_frame - Event.onset_frame > blocks.layout(source).context // 4,
+        ~Event.provisional,
+    )
     return list(db.scalars(query.order_by(Event.onset_frame)))
+
+
+def measured_until(db: Session, source: Source, event: Event) -> int:
+    """The frame at which the stretch that an event was measured in ends."""
+    until = db.scalar(select(MeasureRow.measured_until).filter_by(event_id=event.event_id))
+    return source.grid.frame_at(until) if until else event.onset_frame
+
+
+def outline(db: Session, source: Source, event: Event) -> Outline:
+    """What is stored of an event, as far as measuring it again needs."""
+    grid, stop = source.grid, source.grid.frame_at(event.ended)
+    places = tuple(map(Place, event.location, event.location_scores))
+    mode = Oscillation(hz, event.damping_ratio or 0.0) if (hz := event.oscillation_hz) else None
+    query = select(DetectionRow, DetectorModel.detector).join(DetectorModel)
+    detections = []
+    for row, detector in db.execute(query.where(DetectionRow.event_id == event.event_id)):
+        end = grid.frame_at(row.ended)
+        # What was still going on at the edge of the event's own block lasts as long as the event.
+        end = stop if end >= event.stop_frame else end
+        found = Detection(detector, grid.frame_at(row.onset), end, row.score, row.threshold)
+        swings = detector == "oscillation" and mode is not None
+        detections.append(replace(found, oscillation=mode, places=places) if swings else found)
+    later = Event.source_id == source.source_id, Event.onset_frame >= stop
+    following = db.scalar(select(func.min(Event.onset_frame)).where(*later))
+    return Outline(event.onset_frame, stop, following, tuple(detections))

@@ -16,15 +16,7 @@ from sqlalchemy.orm import Session, aliased
 from catalog.db import locks
 from catalog.db.models.analysis import Block
 from catalog.db.models.measurements import Source
-from catalog.samples.windows import WINDOW_FRAMES
 
-#: Long beside its context, and short enough for 500 PMUs to fit a worker's memory. A block is a
-#: whole number of raw windows. Stored data depends on this number.
-BLOCK_S = 300
-#: Analysed on each side of a block: more than any detector looks back or ahead.
-CONTEXT_S = 45
-#: A slow source gets at least this many frames, to show its noise.
-CONTEXT_FRAMES = 300
 #: A block that has killed its worker this often is set aside, as is one that raises an error.
 MOST_ATTEMPTS = 3
 #: It is tried again after as long as it has already waited, within these limits.
@@ -72,9 +64,7 @@ class Backlog:
 
 
 def layout(source: Source) -> Layout:
-    rate = source.grid.rate
-    size = max(1, round(BLOCK_S * rate / WINDOW_FRAMES)) * WINDOW_FRAMES
-    return Layout(size, max(CONTEXT_FRAMES, round(CONTEXT_S * rate)))
+    return Layout(source.grid.block_frames, source.grid.context_frames)
 
 
 def _of(source: Source) -> ColumnElement[bool]:

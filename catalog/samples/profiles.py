@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import replace
 from statistics import median
 
 from sqlalchemy import select
@@ -13,7 +12,7 @@ from sqlalchemy.orm import Session
 from catalog.db.models.measurements import Source
 from catalog.db.models.profiles import NominalVoltage, SourceSettings
 from catalog.domain.errors import InputError, NotFoundError
-from catalog.domain.profile import FREQUENCY_LIMIT_HZ, VOLTAGE_BAND, Profile
+from catalog.domain.profile import UNKNOWN, VOLTAGE_BAND, Profile
 from catalog.domain.vocabulary import PER_UNIT, Quantity
 from catalog.samples import sources
 
@@ -31,22 +30,21 @@ _CONNECTIONS = (1.0, 1 / math.sqrt(3), math.sqrt(3))
 _SAME_LEVEL = 1.32
 
 
-def load(db: Session, source: Source) -> Profile:
-    voltages = {}
-    rows = _voltages(db, source)
+def load(db: Session, source: Source, learned: Profile = UNKNOWN) -> Profile:
+    """`learned` stands in for what has not been stored yet."""
+    voltages, rows = {}, _voltages(db, source)
     for channel in (row.channel for row in sources.channels(db, source)):
-        if (row := rows.get(channel.pmu)) and (usual := row.usual_levels.get(channel.name)):
+        row = rows.get(channel.pmu) or NominalVoltage(usual_levels={})
+        if usual := learned.nominal_voltages.get(channel.key, row.usual_levels.get(channel.name)):
             voltages[channel.key] = _nominal(usual, row.nominal_voltage)
     known = db.get(SourceSettings, source.source_id, populate_existing=True) or SourceSettings()
-    profile = Profile(known.nominal_frequency or known.learned_frequency, voltages)
-    return replace(
-        profile,
-        frequency_limit=known.frequency_limit
-        or known.learned_frequency_limit
-        or FREQUENCY_LIMIT_HZ,
-        voltage_low=known.voltage_low or VOLTAGE_BAND[0],
-        voltage_high=known.voltage_high or VOLTAGE_BAND[1],
-        sensitivity=known.sensitivity or 1.0,
+    return Profile(
+        known.nominal_frequency or learned.nominal_frequency or known.learned_frequency,
+        voltages,
+        known.frequency_limit or known.learned_frequency_limit or learned.frequency_limit,
+        known.voltage_low or VOLTAGE_BAND[0],
+        known.voltage_high or VOLTAGE_BAND[1],
+        known.sensitivity or 1.0,
     )
 
 
@@ -64,11 +62,10 @@ def settings(db: Session, source: Source) -> SourceSettings:
     return db.get_one(SourceSettings, source.source_id, populate_existing=True)
 
 
-def store_learned(db: Session, source: Source, learned: Profile, seconds: float) -> None:
-    """Keep what `seconds` of samples showed. A channel that was dead in them keeps its level."""
+def store_learned(db: Session, source: Source, learned: Profile) -> None:
+    """Keep what some samples showed. A channel that was dead in them keeps its level."""
     channels = [row.channel for row in sources.channels(db, source)]
     row = settings(db, source)
-    row.learned_seconds, row.learned_channels = seconds, len(channels)
     row.learned_frequency = learned.nominal_frequency or row.learned_frequency
     row.learned_frequency_limit = learned.frequency_limit
     levels: defaultdict[str, dict[str, float]] = defaultdict(dict)

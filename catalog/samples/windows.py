@@ -16,11 +16,10 @@ from sqlalchemy.orm import Session
 from catalog.db import binary_copy, partitions
 from catalog.db.binary_copy import BIGINT, INTEGER, REAL
 from catalog.db.models.measurements import ChannelRow, LiveFrames, Source
+from catalog.domain.recording import WINDOW_FRAMES as WINDOW_FRAMES
 from catalog.domain.recording import FrameGrid, Recording
 from catalog.samples import compression, live_frames, sources
 
-#: 1,800. Stored data depends on this number.
-WINDOW_FRAMES = compression.SEGMENTS * compression.SEGMENT_FRAMES
 #: Samples fetched by one query; the reply takes up to 8 bytes for each.
 _FETCH_SAMPLES = 4_000_000
 

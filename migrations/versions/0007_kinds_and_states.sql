@@ -2,8 +2,6 @@
 -- settings, NULL until they are set.
 CREATE TABLE source_settings (
     source_id integer PRIMARY KEY REFERENCES sources ON DELETE CASCADE,
-    learned_seconds double precision NOT NULL DEFAULT 0,
-    learned_channels integer NOT NULL DEFAULT 0,
     learned_frequency double precision,
     learned_frequency_limit double precision,
     nominal_frequency double precision CHECK (nominal_frequency > 0),
@@ -154,12 +152,14 @@ COMMENT ON COLUMN report.events.summary IS 'What it was and how large, in one li
 COMMENT ON VIEW report.measures IS 'What each event did. Each measure is taken where it is largest.';
 COMMENT ON COLUMN report.measures.pmu IS 'The PMU of phases and of the steady-state changes.';
 COMMENT ON COLUMN report.measures.kind IS 'Its kind, as in report.events.';
+COMMENT ON COLUMN report.measures.frequency_change IS
+    'The change of frequency: to its extreme in an excursion, and else to its new level (Hz).';
 COMMENT ON COLUMN report.measures.voltage_min IS
     'The retained voltage at the worst PMU and phase, as a share of the undisturbed level.';
 COMMENT ON COLUMN report.measures.voltage_max IS
     'The highest voltage at the worst PMU and phase, as a share of the undisturbed level.';
 COMMENT ON COLUMN report.measures.voltage_s IS
-    'Time with a phase outside 0.9 to 1.1 of the undisturbed level, at voltage_pmu (s).';
+    'Time with a phase outside 0.9 to 1.1 of the undisturbed level, where that is longest (s).';
 COMMENT ON COLUMN report.measures.voltage_class IS
     'The class in IEEE 1159, such as momentary sag. NULL if the voltage stayed within 0.9 to 1.1.';
 COMMENT ON COLUMN report.measures.voltage_pmu IS 'The PMU whose voltage moved most.';

@@ -42,6 +42,7 @@ JOBS = {
     for job in (
         Job("analyze", Queue.DETECT, hours=12),
         Job("live", Queue.DETECT, hours=1, internal=True),
+        Job("measure", Queue.DETECT, hours=12),
         Job("train", Queue.LEARN, hours=6),
         Job("tune", Queue.LEARN, hours=6),
         Job("recluster", Queue.LEARN, hours=2),

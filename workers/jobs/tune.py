@@ -125,7 +125,7 @@ def _scenes(run: Run, starts: list[int]) -> dict[int, Scene]:
         run.progress("Reading the logged data", len(scenes) / min(len(starts), MOST_SCENES))
         raw = block_samples.load(db, source, start, channels)
         if frames := range(max(start, raw.start), min(start + size, raw.stop)):
-            scenes[start] = Scene(analysis.prepare(raw, profile).signals, frames, profile)
+            scenes[start] = Scene(analysis.prepare(raw, profile).signals, frames)
             samples += scenes[start].signals.values.size
         if len(scenes) == MOST_SCENES or (samples >= MOST_SAMPLES and len(scenes) > 1):
             break

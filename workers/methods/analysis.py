@@ -1,58 +1,29 @@
-"""From raw samples to events: screen, derive, detect, fuse."""
+"""From raw samples to events: prepare, detect, fuse, describe."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import replace
 
 from catalog.domain.errors import UnsuitedError
-from catalog.domain.findings import BadSpan, Detection, Findings, FoundEvent, Model
+from catalog.domain.findings import Detection, Findings, FoundEvent, Model, Outline
 from catalog.domain.profile import UNKNOWN, Profile
 from catalog.domain.recording import Recording
-from catalog.domain.vocabulary import Quantity
 from workers.methods import detectors
-from workers.methods.fusion.candidates import Happening, fuse
+from workers.methods.detectors import limits
+from workers.methods.fusion.candidates import EventCandidate, fuse
 from workers.methods.fusion.changes import affected, examine
 from workers.methods.fusion.description import describe
-from workers.methods.screening import screen
-from workers.methods.signal import derived
-from workers.methods.signal.change_scorer import Gauge
+from workers.methods.preparation import Prepared, prepare
+from workers.methods.signal.change_scorer import ChangeScorer
+
+__all__ = ["Prepared", "event_at", "events_in", "find_events", "measured_again", "prepare"]
 
 
-@dataclass(frozen=True, eq=False)
-class Prepared:
-    """What the detectors see, and what was masked to make it."""
-
-    signals: Recording
-    bad_spans: tuple[BadSpan, ...]
-
-
-def prepare(raw: Recording, profile: Profile = UNKNOWN) -> Prepared:
-    """Mask bad data with NaN, add P, Q and power factor, unwrap angles and drop `other` rows."""
-    rows = [row for row, channel in enumerate(raw.channels) if channel.quantity != Quantity.OTHER]
-    channels = tuple(raw.channels[row] for row in rows)
-    terminals = derived.terminals(channels)
-    added = tuple(channel for terminal in terminals for channel in terminal.derived)
-    values = np.empty((len(rows) + len(added), raw.length), np.float32)
-    for at, row in enumerate(rows):
-        values[at] = raw.values[row]
-    measured = replace(raw, channels=channels, values=values[: len(rows)])
-    # Unscreened samples may be infinite, or so large that their differences are.
-    with np.errstate(invalid="ignore", over="ignore"):
-        bad_spans = screen(raw, measured) if measured.values.size else ()
-    powers = (power for terminal in terminals for power in derived.powers(measured, terminal))
-    for at, power in enumerate(powers, len(rows)):
-        values[at] = power
-    derived.unwrap(measured)
-    return Prepared(replace(raw, channels=channels + added, values=values), bad_spans)
-
-
-def events_in(
-    signals: Recording, models: Mapping[str, Model], profile: Profile = UNKNOWN
-) -> Findings:
+def events_in(signals: Recording, models: Mapping[str, Model]) -> Findings:
     """Run each detector that has a model on prepared signals, and fuse what they find."""
     if not signals.channels:
-        return Findings((), (), dict.fromkeys(models, "no channel holds a known quantity"))
+        return Findings(
+            (), (), dict.fromkeys(models, "no channel in service holds a known quantity")
+        )
     found: list[Detection] = []
     skipped = {}
     for name, model in models.items():
@@ -62,9 +33,9 @@ def events_in(
             skipped[name] = str(reason)
     if not found:
         return Findings((), (), skipped)
-    gauge = Gauge.of(signals)
-    happenings = fuse(gauge, found, ran=models.keys() - skipped.keys())
-    return Findings((), tuple(describe(gauge, each) for each in happenings), skipped)
+    scorer = ChangeScorer.of(signals)
+    candidates, minor = fuse(scorer, found)
+    return Findings((), describe(scorer, candidates), skipped, tuple(minor))
 
 
 def find_events(
@@ -74,12 +45,37 @@ def find_events(
     if not raw.length:
         return Findings((), ())
     prepared = prepare(raw, profile)
-    return replace(events_in(prepared.signals, models, profile), bad_spans=prepared.bad_spans)
+    found = events_in(prepared.signals, models)
+    skipped = dict(found.skipped)
+    for current in prepared.unpaired:
+        skipped[f"Deriving power at {current.pmu}"] = (
+            "it has several voltages of one phase, and their names do not tell which bus each "
+            "current belongs to. Give each bus a PMU of its own with `ingest --map`"
+        )
+    return replace(found, bad_spans=prepared.bad_spans, states=prepared.states, skipped=skipped)
 
 
 def event_at(raw: Recording, onset: int, stop: int | None, profile: Profile) -> FoundEvent:
     """The event that a person sees at frame `onset`. Without `stop`, it ends once settled."""
-    gauge = Gauge.of(prepare(raw, profile).signals)
-    change = examine(gauge, onset, min(raw.stop, onset + raw.frames(1)))
-    channels = affected(gauge.signals, change)
-    return describe(gauge, Happening(onset, stop or max(change.stop, onset + 1), channels))
+    signals = prepare(raw, profile).signals
+    if not signals.channels:
+        raise UnsuitedError("No PMU was in service at that time, so there is nothing to measure.")
+    scorer = ChangeScorer.of(signals)
+    change = examine(scorer, onset, min(raw.stop, onset + raw.frames(1)))
+    stop = stop or max(change.stop, onset + 1)
+    return describe(scorer, [EventCandidate(onset, stop, affected(signals, change))])[0]
+
+
+def measured_again(raw: Recording, profile: Profile, event: Outline) -> FoundEvent | None:
+    """A stored event as these samples show it. None if they hold nothing to measure."""
+    if not raw.values.size or not (signals := prepare(raw, profile).signals).channels:
+        return None
+    detections = [each for each in event.detections if each.detector != "limits"]
+    detections += [
+        each
+        for each in limits.detect(signals, Model())
+        if event.onset - signals.frames(1) <= each.onset < max(event.stop, event.onset + 2)
+    ]
+    stop = max([event.stop, *(each.stop for each in detections)])
+    candidate = EventCandidate(event.onset, stop, (), detections)
+    return describe(ChangeScorer.of(signals), [candidate], event.until)[0]

@@ -5,14 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 from sqlalchemy.orm import Session
 
+from catalog.db import locks
 from catalog.db.models.measurements import Source
-from catalog.domain.recording import Recording
+from catalog.domain.recording import FrameGrid, Recording
 from catalog.events import blocks
-from catalog.samples import coverage, sources, windows
+from catalog.samples import coverage, profiles, sources, windows
 from workers.methods import analysis
+from workers.methods.learning import learn_profile
 
 #: Enough ambient data to set a threshold, and quick to fit.
 TRAINING_S = 1200.0
+#: A slow source gives this many frames, if it has them, to show its rarer noise and daily swing.
+_FEWEST_FRAMES = 12_000
 #: A very wide source gives fewer seconds, to stay within a worker's memory.
 TRAINING_SAMPLES = 40_000_000
 #: Models learn from about the last week of data.
@@ -37,17 +41,37 @@ def seconds_on_offer(db: Session, source: Source) -> float:
 
 
 def stretches(db: Session, source: Source) -> list[Recording]:
-    """Screened signals from blocks spread over the source's recent data, in order of time."""
+    """Screened signals from blocks spread over the source's recent data, in order of time.
+
+    The source's nominal values are learned from the same blocks, and stored.
+    """
+    chosen = _raw_stretches(db, source)
+    learned = learn_profile(chosen)
+    # Workers that come here together have read the same blocks, so one of them is enough.
+    if locks.claim(db, f"profile {source.source_id}", wait=False):
+        profiles.store_learned(db, source, learned)
+    profile = profiles.load(db, source, learned)
+    for at, raw in enumerate(chosen):  # in place, so that the two are never both held whole
+        chosen[at] = analysis.prepare(raw, profile).signals
+    return chosen
+
+
+def _raw_stretches(db: Session, source: Source) -> list[Recording]:
     size, channels = blocks.layout(source).size, sources.channels(db, source)
     chosen: list[Recording] = []
     frames = samples = 0
     for start in spread(blocks.latest(db, source, RECENT_BLOCKS)):
         raw = windows.load(db, source, start, start + size, channels).trimmed()
         if raw.length:
-            chosen.append(analysis.prepare(raw).signals)
+            chosen.append(raw)
             frames += int(np.count_nonzero(~np.isnan(raw.values).all(axis=0)))
             samples += raw.values.size
-        enough = frames >= TRAINING_S * source.grid.rate or samples >= TRAINING_SAMPLES
-        if enough or len(chosen) == MOST_STRETCHES:
+        if is_enough(source.grid, len(chosen), frames, samples):
             break
-    return sorted(chosen, key=lambda signals: signals.start)
+    return sorted(chosen, key=lambda raw: raw.start)
+
+
+def is_enough(grid: FrameGrid, count: int, frames: int, samples: int) -> bool:
+    """Whether `count` stretches, with so many frames and samples in all, are enough."""
+    needed = max(TRAINING_S * grid.rate, _FEWEST_FRAMES)
+    return frames >= needed or samples >= TRAINING_SAMPLES or count >= MOST_STRETCHES

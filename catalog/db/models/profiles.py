@@ -11,8 +11,6 @@ class SourceSettings(Base):
     __tablename__ = "source_settings"
 
     source_id: Mapped[SourceId] = mapped_column(primary_key=True)
-    learned_seconds: Mapped[float] = mapped_column(server_default="0")
-    learned_channels: Mapped[int] = mapped_column(server_default="0")
     learned_frequency: Mapped[float | None]
     learned_frequency_limit: Mapped[float | None]
     nominal_frequency: Mapped[float | None]

@@ -20,6 +20,7 @@ DETECTORS = {
     "matrix-profile": "matrix_profile",
     "oscillation": "oscillation",
     "frequency": "frequency",
+    "limits": "limits",
     "gan": "gan",
 }
 _MODULES = DETECTORS | PUBLISHED

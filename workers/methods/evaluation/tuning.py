@@ -13,7 +13,6 @@ from dataclasses import dataclass, replace
 
 from catalog.domain.errors import InputError, UnsuitedError
 from catalog.domain.findings import LoggedEvent, Model
-from catalog.domain.profile import UNKNOWN, Profile
 from catalog.domain.recording import Recording
 from workers.methods import analysis, detectors
 from workers.methods.detectors.interface import Range, Training
@@ -40,7 +39,6 @@ class Scene:
 
     signals: Recording
     frames: range
-    profile: Profile = UNKNOWN
 
 
 @dataclass(frozen=True)
@@ -66,7 +64,7 @@ class Evidence:
         onsets = [
             scene.signals.grid.time_ns(event.onset)
             for scene in self.scenes
-            for event in analysis.events_in(scene.signals, models, scene.profile).events
+            for event in analysis.events_in(scene.signals, models).events
             if int(event.onset) in scene.frames
         ]
         found = scoring.detection(onsets, self.logged, TOLERANCE_S)

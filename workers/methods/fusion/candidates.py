@@ -1,21 +1,23 @@
 """One happening is one event, whichever detectors saw it.
 
-The transient test times a happening best, so its detections come first. The detectors of slow
-phenomena see what it cannot, and either join the step that set them off or stand alone. The rest
-look at the same sudden changes as the transient test: beside it they add confidence, and make an
-event of their own only with corroboration.
+`transient` times a happening best, so its detections come first. The detectors of slow phenomena
+see what it cannot, and either join the step that set them off or stand alone. The rest look at the
+same sudden changes: they add confidence, and raise what `transient` missed. Whatever stays under
+the floor is kept as a minor detection.
 """
 
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from catalog.domain.findings import GRADUAL, Detection
-from catalog.domain.vocabulary import Channel
-from workers.methods.fusion.changes import SIGNIFICANT, Change, affected, examine, is_artefact
-from workers.methods.signal.change_scorer import POWERS, Gauge
-from workers.methods.signal.noise import noise
+from catalog.domain.vocabulary import Channel, Quantity
+from workers.methods.fusion import sizing
+from workers.methods.fusion.changes import SIGNIFICANT, affected, examine
+from workers.methods.fusion.floor import Floor
+from workers.methods.measures.voltage import LONG_S
+from workers.methods.signal.change_scorer import ChangeScorer
 
 _TIMER = "transient"
 
@@ -25,24 +27,21 @@ _SLACK_S = 1.0
 _SLOW_SLACK_S = 4.0
 #: Seconds after an event's end in which a detection is still taken for its tail.
 _TAIL_S = 1.5
-#: Seconds after an onset in which governors and regulators bring the grid back. What only the
-#: lesser evidence of corroborated detections shows in that time is the same event's recovery.
-_RECOVERY_S = 20.0
-#: Seconds after an onset in which the grid still rings, and the standard deviations of a change
-#: that is plainly a new one, with a first frame of its own.
-_WAKE_S, _SHARP = 10.0, 15.0
+#: Seconds after an onset in which governors and regulators bring the grid back. Only a sharp
+#: change is a new event then: one of so many standard deviations.
+_RECOVERY_S, _SHARP = 20.0, 15.0
 #: Seconds at the start of a clip that are kept to measure its noise by.
 _LEAD_IN_S = 0.3
-#: Rounding alone moves a power by less than this many times its floor of noise.
-_ROUNDING_FLOORS = 3.0
+#: A change of this share of the floor can be the start of a slow phenomenon that passes it.
+_FIRST_SIGN = 0.1
 #: Half a cycle of a slower oscillation, in Hz, lasts as long as a small frequency excursion.
 _SLOW_SWING_HZ = 0.4
-#: Detectors that must agree to make an event of what the transient test passed over.
-_AGREEING = 2
+#: An oscillation is sustained if it lasts this many seconds with a damping ratio under this.
+_SUSTAINED_S, _RINGING = 15.0, 0.01
 
 
 @dataclass(eq=False)
-class Happening:
+class EventCandidate:
     """Detections of one thing. `channels` shows it, strongest first."""
 
     onset: int
@@ -50,164 +49,223 @@ class Happening:
     channels: tuple[Channel, ...]
     detections: list[Detection] = field(default_factory=list)
 
+    @property
+    def steps(self) -> list[Detection]:
+        """Its detections of sudden change."""
+        return [detection for detection in self.detections if detection.detector not in GRADUAL]
 
-def fuse(gauge: Gauge, detections: Iterable[Detection], ran: Collection[str]) -> list[Happening]:
-    """Happenings in order of their onsets, which differ. `ran` names the detectors that looked."""
+    def absorb(self, other: "EventCandidate") -> None:
+        self.detections += other.detections
+        self.stop = max(self.stop, other.stop)
+
+
+def is_sustained(swing: Detection, rate: float) -> bool:
+    """As against a ringdown, however long that takes to die away."""
+    mode = swing.oscillation
+    return bool(
+        mode and mode.damping_ratio < _RINGING and swing.stop - swing.onset >= _SUSTAINED_S * rate
+    )
+
+
+def fuse(
+    scorer: ChangeScorer, detections: Iterable[Detection]
+) -> tuple[list[EventCandidate], list[Detection]]:
+    """The candidates in order of their onsets, which differ, and the minor detections."""
+    fusion = _Fusion(scorer)
     ordered = sorted(detections, key=lambda d: (d.onset, d.detector, d.stop))
-    sudden = [d for d in ordered if d.detector != _TIMER and d.detector not in GRADUAL]
-    found = [Happening(d.onset, d.stop, d.channels, [d]) for d in ordered if d.detector == _TIMER]
-    if _TIMER not in ran:
-        found, sudden = _untimed(gauge, sudden), []
-    found = _distinct(found)
-    for detection in (d for d in ordered if d.detector in GRADUAL):
-        _add_slow(gauge, found, detection)
-    unexplained = [d for d in sudden if not _join(gauge, found, d)]
-    for group in _together(gauge, unexplained):
-        found += _corroborated(gauge, found, group)
-    return _distinct(found)
+    for detection in (d for d in ordered if d.detector == _TIMER):
+        fusion.add_step(detection)
+    others = [d for d in ordered if d.detector != _TIMER and d.detector not in GRADUAL]
+    for group in _together(scorer, [d for d in others if not fusion.join(d)]):
+        fusion.add_group(group, ordered)
+    # Limits come last, since a slow phenomenon may be what drove a signal past them.
+    for detection in sorted(ordered, key=lambda d: d.detector == "limits"):
+        if detection.detector in GRADUAL:
+            fusion.add_slow(detection)
+    minor = [d for d in fusion.minor if d.detector == _TIMER or not fusion.join(d)]
+    return _distinct(fusion.found), minor
 
 
-def _untimed(gauge: Gauge, detections: list[Detection]) -> list[Happening]:
-    """Without the transient test, each group is a happening, or the wake of the one before."""
-    found: list[Happening] = []
-    for group in _together(gauge, detections):
-        happening, change = _timed(gauge, group)
-        in_wake = found and happening.onset - found[-1].onset <= gauge.signals.frames(_WAKE_S)
-        if in_wake and change.peak < _SHARP:
-            found[-1].detections += group
-        elif not is_artefact(gauge.signals, change):
-            found.append(happening)
-    return found
+class _Fusion:
+    def __init__(self, scorer: ChangeScorer) -> None:
+        self._scorer, self._signals, self._floor = scorer, scorer.signals, Floor.of(scorer.signals)
+        self.found: list[EventCandidate] = []
+        self.minor: list[Detection] = []
+
+    def add_step(self, step: Detection) -> None:
+        if step.size >= 1:
+            self.found.append(EventCandidate(step.onset, step.stop, step.channels, [step]))
+        else:
+            self.minor.append(step)
+
+    def join(self, detection: Detection) -> bool:
+        """Add a detection to the candidate nearest its onset, among those that it overlaps."""
+        slack, tail = self._signals.frames(_SLACK_S), self._signals.frames(_TAIL_S)
+        overlapped = [
+            each
+            for each in self.found
+            if each.onset <= detection.stop + slack and detection.onset <= each.stop + tail
+        ]
+        if overlapped and detection.detector not in GRADUAL:
+            nearest = min(overlapped, key=lambda each: abs(each.onset - detection.onset))
+            nearest.detections.append(detection)
+            return True
+        return False
+
+    def add_group(self, group: list[Detection], every: list[Detection]) -> None:
+        """What other detectors saw is an event if the signals show a change above the floor."""
+        signals, onset = self._signals, group[0].onset
+        slack, stop = max(2, signals.frames(_SLACK_S)), max(d.stop for d in group)
+        last = min(max(stop, onset + slack), onset + signals.frames(_SLOW_SLACK_S), signals.stop)
+        lead = signals.between(onset - slack - signals.frames(_LEAD_IN_S), last)
+        first = onset - slack + int(np.isnan(lead.values).all(axis=0).argmin())
+        change = examine(self._scorer, max(signals.start, min(first, last - 1)), last)
+        size = sizing.of_change(self._scorer, self._floor, change)
+        recovery = signals.frames(_RECOVERY_S)
+        unsettled = any(0 <= onset - each.onset <= recovery for each in self.found) or any(
+            d.onset - slack <= onset <= d.stop + slack for d in every if d.detector in GRADUAL
+        )
+        if size >= 1 and change.peak >= (_SHARP if unsettled else SIGNIFICANT):
+            channels = affected(signals, change)
+            sized = [replace(detection, size=size) for detection in group]
+            self.found.append(EventCandidate(change.onset, change.stop, channels, sized))
+        else:
+            self.minor += [replace(detection, size=min(size, _FIRST_SIGN)) for detection in group]
+
+    def add_slow(self, slow: Detection) -> None:
+        """A swing or an excursion belongs to the step that it follows, and prolongs that event."""
+        if slow.oscillation:
+            slow = replace(slow, size=sizing.of_swing(self._scorer, self._floor, slow))
+        if slow.size < 1:
+            self.minor.append(slow)
+            return
+        cause = self._cause(slow) or self._begin(slow)
+        cause.absorb(EventCandidate(slow.onset, slow.stop, slow.channels, [slow]))
+        if slow.detector == "limits" and slow.places:
+            cause.onset = min(cause.onset, slow.onset)
+        for each in [e for e in self.found if e is not cause and self._is_part(e, cause, slow)]:
+            cause.absorb(each)
+            self.found.remove(each)
+
+    def _cause(self, slow: Detection) -> EventCandidate | None:
+        is_voltage = slow.detector == "limits" and bool(slow.places)
+        slack = max(2, self._signals.frames(_SLACK_S if is_voltage else _SLOW_SLACK_S))
+
+        def precedes(each: EventCandidate) -> bool:
+            if slow.detector == "limits":
+                return each.onset - slack <= slow.onset <= _moving_until(each, slow) + slack
+            until = max([each.onset + slack, *(step.stop for step in each.steps)])
+            return each.onset - slack <= slow.onset <= until or _swings_at(each, slow)
+
+        causes = [each for each in self.found if precedes(each) and not self._outlives(slow, each)]
+        return min(causes, key=lambda each: abs(each.onset - slow.onset), default=None)
+
+    def _outlives(self, swing: Detection, cause: EventCandidate) -> bool:
+        """A sustained oscillation is an event of its own, unless the step is only its start."""
+        if not is_sustained(swing, self._signals.rate):
+            return False
+        return any(step.size > swing.size and not self._within(step, swing) for step in cause.steps)
+
+    def _begin(self, slow: Detection) -> EventCandidate:
+        """A smooth rise has no first frame, but a small step just as it begins has."""
+        slack = max(2, self._signals.frames(_SLOW_SLACK_S / 2))
+        signs = [
+            step
+            for step in self.minor
+            if step.detector == _TIMER
+            and step.size > _FIRST_SIGN
+            and abs(step.onset - slow.onset) <= slack
+        ]
+        new = EventCandidate(slow.onset, slow.stop, slow.channels)
+        if sign := max(signs, key=lambda step: step.size, default=None):
+            self.minor.remove(sign)
+            new.onset, new.detections = sign.onset, [sign]
+        self.found.append(new)
+        return new
+
+    def _is_part(self, other: EventCandidate, cause: EventCandidate, slow: Detection) -> bool:
+        """Whether another candidate is only a later stage of a slow phenomenon."""
+        signals, steps = self._signals, other.steps
+        slack = max(2, signals.frames(_SLACK_S))
+        if slow.oscillation:
+            slack = max(slack, signals.frames(2 / slow.oscillation.frequency_hz))
+        if not steps or not cause.onset <= other.onset <= slow.stop + slack:
+            return False
+        if slow.detector == "limits":
+            # The voltage comes back. Within a sag of up to a minute it may also take other steps.
+            brief = slow.stop - slow.onset <= signals.frames(LONG_S)
+            there = not set(other.channels).isdisjoint(slow.channels)
+            return bool(slow.places) and there and (brief or other.stop >= slow.stop - slack)
+        if slow.oscillation and self._within(steps[0], slow):
+            return True
+        larger = max(
+            detection.size for detection in cause.detections if np.isfinite(detection.size)
+        )
+        passing = other.onset < slow.stop and not is_sustained(slow, signals.rate)
+        return passing and all(step.size < larger / 4 for step in steps)
+
+    def _within(self, step: Detection, swing: Detection) -> bool:
+        """Whether a sudden change is only an oscillation starting or stopping.
+
+        Its channel then stays within the range that the swing has just before or after it.
+        """
+        signals = self._signals
+        if not swing.oscillation or not step.channels:
+            return False
+        span = signals.frames(max(_SLACK_S, 2 / swing.oscillation.frequency_hz))
+        strongest = signals.take([signals.channels.index(step.channels[0])])
+        starting = step.onset - swing.onset < swing.stop - step.onset
+        if abs(step.onset - (swing.onset if starting else swing.stop)) > span:
+            return False
+        first = step.onset - span // 2 if starting else step.onset - span
+        sides = np.split(strongest.between(first, first + 2 * span).values[0], 2)
+        rest, swinging = sides if starting else sides[::-1]
+        low, high = np.fmin.reduce(swinging), np.fmax.reduce(swinging)
+        margin = (high - low) / (2 if starting else 4)
+        return not ((rest < low - margin) | (rest > high + margin)).any()
 
 
-def _together(gauge: Gauge, detections: list[Detection]) -> list[list[Detection]]:
+def _moving_until(candidate: EventCandidate, limit: Detection) -> int:
+    """The last frame in which a candidate's own movement could take a signal past its limit."""
+    is_frequency = limit.channels[0].quantity != Quantity.VOLTAGE_MAGNITUDE
+    stops = [
+        detection.stop
+        for detection in candidate.detections
+        if detection.detector not in GRADUAL
+        or (detection.detector == "frequency" and is_frequency)
+        or (detection.detector == "limits" and bool(detection.places) != is_frequency)
+        or (detection.oscillation is not None)
+    ]
+    return max([candidate.onset, *stops])
+
+
+def _swings_at(candidate: EventCandidate, excursion: Detection) -> bool:
+    """Whether it is then swinging so slowly that half a cycle looks like an excursion."""
+    return not excursion.oscillation and any(
+        d.oscillation
+        and d.oscillation.frequency_hz < _SLOW_SWING_HZ
+        and d.onset <= excursion.onset < d.stop
+        for d in candidate.detections
+    )
+
+
+def _together(scorer: ChangeScorer, detections: list[Detection]) -> list[list[Detection]]:
     """Runs of detections, each starting before the ones ahead of it have died away."""
     groups: list[list[Detection]] = []
-    reach = 0
+    until = 0
     for detection in detections:
-        if not groups or detection.onset > reach:
+        if not groups or detection.onset > until:
             groups.append([])
-            reach = detection.stop
+            until = detection.stop
         groups[-1].append(detection)
-        reach = max(reach, detection.stop + gauge.signals.frames(_TAIL_S))
+        until = max(until, detection.stop + scorer.signals.frames(_TAIL_S))
     return groups
 
 
-def _timed(gauge: Gauge, group: list[Detection]) -> tuple[Happening, Change]:
-    """Refine the onset of some detections to the frame, if the signals show a change there."""
-    signals, onset = gauge.signals, group[0].onset
-    slack = max(2, signals.frames(_SLACK_S))
-    stop = max(detection.stop for detection in group)
-    last = min(max(stop, onset + slack), onset + signals.frames(_SLOW_SLACK_S), signals.stop)
-    lead_in = signals.frames(_LEAD_IN_S)
-    empty = np.isnan(signals.between(onset - slack - lead_in, last).values).all(axis=0)
-    first = onset - slack + int(empty.argmin())
-    change = examine(gauge, max(signals.start, min(first, last - 1)), last)
-    if change.peak >= SIGNIFICANT:
-        return Happening(change.onset, change.stop, affected(signals, change), group), change
-    named = tuple(channel for detection in group for channel in detection.channels)
-    return Happening(onset, max(stop, onset + 1), named or affected(signals, change), group), change
-
-
-def _add_slow(gauge: Gauge, found: list[Happening], detection: Detection) -> None:
-    """A swing or an excursion belongs to the step that it follows, and makes that event longer."""
-    slack = gauge.signals.frames(_SLOW_SLACK_S)
-    causes = [
-        each
-        for each in found
-        if each.onset - slack <= detection.onset <= max(each.onset + slack, _sudden_stop(each))
-    ] or [each for each in found if not detection.oscillation and _swings_at(each, detection.onset)]
-    if causes:
-        cause = min(causes, key=lambda each: abs(each.onset - detection.onset))
-        cause.detections.append(detection)
-    elif _is_rounding(gauge, detection):
-        return
-    else:
-        cause, change = _timed(gauge, [detection])
-        # A smooth rise has no first frame; the detector that fitted it knows best.
-        if change.peak < _SHARP:
-            cause.onset, cause.stop = detection.onset, detection.onset + 1
-        cause.channels = detection.channels or cause.channels
-        found.append(cause)
-    cause.stop = max(cause.stop, detection.stop)
-    for each in [each for each in found if each is not cause and _ends(gauge, each, detection)]:
-        cause.detections += each.detections
-        found.remove(each)
-
-
-def _is_rounding(gauge: Gauge, swing: Detection) -> bool:
-    """Whether a power swings no more than it does when two rounded angles drift past each other."""
-    signals = gauge.signals
-    if not swing.oscillation or not swing.channels or swing.channels[0].quantity not in POWERS:
-        return False
-    row = signals.channels.index(swing.channels[0])
-    values = signals.take([row]).between(swing.onset, swing.stop).values
-    half_cycle = signals.frames(0.5 / swing.oscillation.frequency_hz)
-    return bool(noise(values, half_cycle)[0] < _ROUNDING_FLOORS * gauge.floor[row])
-
-
-def _swings_at(happening: Happening, frame: int) -> bool:
-    """Whether it is then swinging so slowly that half a cycle looks like an excursion."""
-    return any(
-        d.oscillation and d.oscillation.frequency_hz < _SLOW_SWING_HZ and d.onset <= frame < d.stop
-        for d in happening.detections
-    )
-
-
-def _ends(gauge: Gauge, happening: Happening, swing: Detection) -> bool:
-    """Whether a sudden change is only an oscillation stopping: it stays within the swing."""
-    signals = gauge.signals
-    if not swing.oscillation or not happening.channels:
-        return False
-    reach = signals.frames(max(_SLACK_S, 2 / swing.oscillation.frequency_hz))
-    if abs(happening.onset - swing.stop) > reach:
-        return False
-    strongest = signals.take([signals.channels.index(happening.channels[0])])
-    before, after = np.split(
-        strongest.between(happening.onset - reach, happening.onset + reach).values[0], 2
-    )
-    low, high = np.fmin.reduce(before), np.fmax.reduce(before)
-    margin = (high - low) / 4
-    return not ((after < low - margin) | (after > high + margin)).any()
-
-
-def _sudden_stop(happening: Happening) -> int:
-    """The end of the step itself, leaving out the slow phenomena that follow it."""
-    stops = (d.stop for d in happening.detections if d.detector not in GRADUAL)
-    return max(stops, default=happening.onset)
-
-
-def _join(gauge: Gauge, found: list[Happening], detection: Detection) -> bool:
-    """Add a detection to the happening nearest its onset, among those that it overlaps."""
-    slack, tail = gauge.signals.frames(_SLACK_S), gauge.signals.frames(_TAIL_S)
-    overlapped = [
-        each
-        for each in found
-        if each.onset <= detection.stop + slack and detection.onset <= each.stop + tail
-    ]
-    if overlapped:
-        nearest = min(overlapped, key=lambda each: abs(each.onset - detection.onset))
-        nearest.detections.append(detection)
-    return bool(overlapped)
-
-
-def _corroborated(gauge: Gauge, found: list[Happening], group: list[Detection]) -> list[Happening]:
-    recovery = gauge.signals.frames(_RECOVERY_S)
-    if len({detection.detector for detection in group}) < _AGREEING or any(
-        0 <= group[0].onset - each.onset <= recovery for each in found
-    ):
-        return []
-    happening, change = _timed(gauge, group)
-    shown = change.peak >= SIGNIFICANT and not is_artefact(gauge.signals, change)
-    return [happening] if shown else []
-
-
-def _distinct(found: list[Happening]) -> list[Happening]:
-    """In order, with happenings that were refined to the same frame as one."""
-    by_onset: dict[int, Happening] = {}
+def _distinct(found: list[EventCandidate]) -> list[EventCandidate]:
+    """In order, with candidates that begin in the same frame as one."""
+    by_onset: dict[int, EventCandidate] = {}
     for each in sorted(found, key=lambda each: each.onset):
-        kept = by_onset.setdefault(each.onset, each)
-        if kept is not each:
-            kept.detections += each.detections
-            kept.stop = max(kept.stop, each.stop)
+        if (kept := by_onset.setdefault(each.onset, each)) is not each:
+            kept.absorb(each)
     return list(by_onset.values())

@@ -1,5 +1,6 @@
 """A close look at one change: its first frame, its end, and the channels that show it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,8 +8,8 @@ from numpy.typing import NDArray
 
 from catalog.domain.recording import Recording
 from catalog.domain.vocabulary import Channel, Quantity
-from workers.methods.signal.change_scorer import FREQUENCIES, POWERS, Gauge, watched_rows
-from workers.methods.signal.noise import row_medians, row_quantiles
+from workers.methods.signal.change_scorer import FREQUENCIES, POWERS, ChangeScorer
+from workers.methods.signal.noise import row_quantiles
 from workers.methods.signal.step_filters import FLEETING
 
 #: Seconds before a change that show what its channels were doing without it.
@@ -31,57 +32,72 @@ _AFFECTED_SHARE, _PHASE_SHARE = 0.1, 0.4
 _TOWARDS = 4.0
 #: A change is over when it has stayed under this share of its peak, or in the noise, for a while.
 _SETTLED_SHARE, _SETTLED_S = 0.02, 1.0
-#: A bus that turns this many degrees against the grid moves some per cent of its lines' power.
-_MOVES_POWER_DEG = 0.5
-#: The share of a clock fault's score that may leak into the PMU's other channels.
-_LEAK_SHARE = 0.03
-#: A power factor that moves this far, with no sudden change in the power, has next to no flow.
-_WIDE_SWING = 0.5
 #: The longest that a change is followed, in seconds.
 _FOLLOWED_S = 20.0
 
 _VOLTAGE = Quantity.VOLTAGE_MAGNITUDE
-_FLOWS = (Quantity.CURRENT_MAGNITUDE, Quantity.ACTIVE_POWER)
 
 
 @dataclass(frozen=True, eq=False)
 class Change:
-    """`strengths` is (channels,): each one's largest contrast over its noise before `onset`."""
+    """A change from frame `onset` until it has settled at frame `stop`."""
 
     onset: int
     stop: int
+    #: (channels,): each one's largest contrast over its noise before `onset`.
     strengths: NDArray[np.float32]
+    #: (channels,): how far each one moved, in its unit. Zero where that is within its noise.
+    sizes: NDArray[np.float32]
 
     @property
     def peak(self) -> float:
         return float(self.strengths.max(initial=0))
 
 
-def examine(gauge: Gauge, first: int, last: int) -> Change:
-    """The change that shows between frames `first` and `last`.
+def examine(
+    scorer: ChangeScorer,
+    first: int,
+    last: int,
+    rows: Sequence[int] | None = None,
+    until: int | None = None,
+) -> Change:
+    """The change that shows between frames `first` and `last`, in some rows or in all.
 
-    Where none stands out, its onset is `first`, and its strengths are all under `SIGNIFICANT`.
+    Frames from `until` on are not looked at. Where no change stands out, its onset is `first`,
+    and its strengths are all under `SIGNIFICANT`.
     """
-    signals = gauge.signals
-    rows = watched_rows(signals)
+    signals, watched = scorer.signals, scorer.watched
+    # The power factor belongs in the detection vector, but neither times nor sizes a change.
+    shown = watched | scorer.holds(Quantity.POWER_FACTOR)
+    rows = [row for row in (range(len(watched)) if rows is None else rows) if shown[row]]
     lead = max(20, signals.frames(_LEAD_S))
     start = max(signals.start, first - lead)
     last = min(last, first + lead)
-    stop = min(signals.stop, last + int(gauge.spans[-1]) + signals.frames(0.25))
-    sizes = gauge.contrasts(rows, start, stop)
-    scales = _scales(gauge, rows, sizes[:, :, : max(0, first - start - 1)])
-    scores = np.nan_to_num(sizes / scales)
-    strengths = np.zeros(len(signals.channels), np.float32)
-    strengths[rows] = scores[:, :, first - start :].max(axis=(1, 2), initial=0)
-    peak = float(strengths.max(initial=0))
+    stop = min(signals.stop, last + int(scorer.spans[-1]) + signals.frames(0.25))
+    contrasts = scorer.contrasts(rows, start, stop)[:, :, : until - start if until else None]
+    scales = _scales(scorer, rows, contrasts[:, :, : max(0, first - start - 1)])
+    scores = np.nan_to_num(contrasts / scales)
+    highest = scores[:, :, first - start :].max(axis=2, initial=0)
+    strengths, sizes = np.zeros((2, len(signals.channels)), np.float32)
+    strengths[rows] = highest.max(axis=1, initial=0)
+    sizes[rows] = _sizes(highest, scales[:, :, 0]) * watched[rows]
+    timing = strengths[rows] * watched[rows]
+    peak = float(timing.max(initial=0))
     if peak < SIGNIFICANT:
-        return Change(first, first + 1, strengths)
-    order = np.argsort(-strengths[rows], kind="stable")[:_LEADERS]
-    order = order[strengths[rows][order] >= _LEADER_SHARE * peak]
+        return Change(first, first + 1, strengths * watched, sizes)
+    order = np.argsort(-timing, kind="stable")[:_LEADERS]
+    order = order[timing[order] >= _LEADER_SHARE * peak]
     leaders = [rows[at] for at in order]
-    series = gauge.series(leaders, start, stop) / scales[order, 0]
-    onset = start + _onset(series, scores[order], gauge.spans, first - start)
-    return Change(onset, _end(gauge, leaders, scales[order], onset, peak), strengths)
+    series = scorer.series(leaders, start, start + scores.shape[2]) / scales[order, 0]
+    onset = start + _onset(series, scores[order], scorer.spans, first - start)
+    return Change(onset, _end(scorer, leaders, scales[order], onset, peak), strengths, sizes)
+
+
+def _sizes(highest: NDArray[np.float32], scales: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Each row's largest significant contrast, from (rows, contrasts) scores and their scales."""
+    sizes = highest * np.where(highest >= SIGNIFICANT, scales, 0)
+    sizes[:, 1] /= 2  # The second difference of a spike is twice its height.
+    return np.asarray(sizes.max(axis=1, initial=0))
 
 
 def affected(signals: Recording, change: Change) -> tuple[Channel, ...]:
@@ -115,57 +131,13 @@ def affected(signals: Recording, change: Change) -> tuple[Channel, ...]:
     return tuple(shown)
 
 
-def is_artefact(signals: Recording, change: Change) -> bool:
-    """Whether a change lies only in how the grid is measured."""
-    return _is_clock_fault(signals, change) or _is_reversal(signals, change)
-
-
-def _is_reversal(signals: Recording, change: Change) -> bool:
-    """Whether a flow only drifted through zero.
-
-    Its power factor then turns round at once and its current has a corner, but its power is smooth.
-    """
-    if change.peak < SIGNIFICANT:
-        return False
-    shown = np.flatnonzero(change.strengths >= min(_CLEARLY, change.peak)).tolist()
-    if not set(shown) <= set(signals.rows(Quantity.POWER_FACTOR, Quantity.CURRENT_MAGNITUDE)):
-        return False
-    reach = signals.frames(_LEAD_S)
-    factors = signals.between(change.onset - reach, change.stop + reach)
-    factors = factors.take(signals.rows(Quantity.POWER_FACTOR))
-    swings = np.fmax.reduce(factors.values, axis=1) - np.fmin.reduce(factors.values, axis=1)
-    turned = {factors.channels[row].pmu for row in np.flatnonzero(swings > _WIDE_SWING)}
-    turned &= {signals.channels[row].pmu for row in signals.rows(Quantity.ACTIVE_POWER)}
-    return all(signals.channels[row].pmu in turned for row in shown)
-
-
-def _is_clock_fault(signals: Recording, change: Change) -> bool:
-    """Whether a few PMUs' frequency ran away from the grid's, with no change in their currents.
-
-    A bus cannot turn against the grid without moving power, so it was those PMUs' clock. A sharp
-    but small turn may hide in the currents' noise, and is given the benefit of the doubt.
-    """
-    shown = np.flatnonzero(change.strengths >= max(_CLEARLY, _LEAK_SHARE * change.peak))
-    if len(shown) == 0 or not set(shown) <= set(signals.rows(*FREQUENCIES)):
-        return False
-    moved, with_frequency, with_flow = (
-        {signals.channels[row].pmu for row in rows if change.strengths[row] > 0}
-        for rows in (shown, signals.rows(*FREQUENCIES), signals.rows(*_FLOWS))
-    )
-    if not moved <= with_flow or 2 * len(moved) > len(with_frequency):
-        return False
-    rows = [row for row in signals.rows(Quantity.FREQUENCY) if row in shown]
-    before = signals.between(change.onset - signals.frames(_SETTLED_S), change.onset).values[rows]
-    ahead = signals.between(change.onset, change.stop).values[rows] - row_medians(before)[:, None]
-    degrees = 360 * np.nancumsum(ahead, axis=1) / signals.rate
-    return change.peak < 2 * _CLEARLY or bool(np.abs(degrees).max(initial=0) >= _MOVES_POWER_DEG)
-
-
-def _scales(gauge: Gauge, rows: list[int], lead: NDArray[np.float32]) -> NDArray[np.float32]:
+def _scales(
+    scorer: ChangeScorer, rows: list[int], lead: NDArray[np.float32]
+) -> NDArray[np.float32]:
     """The noise of each contrast, (rows, contrasts, 1); infinite without a lead to tell it."""
     level = row_quantiles(lead, _LEAD_QUANTILE) / _LEAD_DEVIATIONS
-    independent = np.count_nonzero(~np.isnan(lead), axis=2) / gauge.spans
-    level = np.maximum(level, gauge.floor[rows, None]) * (1 + 4 / np.maximum(independent, 1))
+    independent = np.count_nonzero(~np.isnan(lead), axis=2) / scorer.spans
+    level = np.maximum(level, scorer.floor[rows, None]) * (1 + 4 / np.maximum(independent, 1))
     return np.where(independent >= 3, level, np.inf).astype(np.float32)[:, :, None]
 
 
@@ -181,7 +153,7 @@ def _onset(
         onset = _start_of_jump(series, seen, _PRELUDE_SHARE * float(strongest[0, first:].max()))
     else:
         span = int(spans[np.argmax(strongest[:, seen] >= needed)])
-        onset = _likeliest_start(series, seen, span)
+        onset = likeliest_start(series, seen, span)
     # A change inside a bridged gap is first shown by the frame after the gap.
     return onset + int(np.argmax(~np.isnan(series[:, onset:]).all(axis=0)))
 
@@ -202,7 +174,7 @@ def _start_of_jump(series: NDArray[np.float32], seen: int, negligible: float) ->
     return onset
 
 
-def _likeliest_start(series: NDArray[np.float32], seen: int, span: int) -> int:
+def likeliest_start(series: NDArray[np.float32], seen: int, span: int) -> int:
     """The start of the step or ramp that best fits the frames up to `seen`, by least squares."""
     start = max(0, seen - 6 * span - 8)
     window = series[:, start : seen + 2].astype(np.float64)
@@ -221,16 +193,16 @@ def _likeliest_start(series: NDArray[np.float32], seen: int, span: int) -> int:
 
 
 def _end(
-    gauge: Gauge, leaders: list[int], scales: NDArray[np.float32], onset: int, peak: float
+    scorer: ChangeScorer, leaders: list[int], scales: NDArray[np.float32], onset: int, peak: float
 ) -> int:
-    signals = gauge.signals
-    start = max(signals.start, onset - 2 * int(gauge.spans[-1]) - signals.frames(0.2))
+    signals = scorer.signals
+    start = max(signals.start, onset - 2 * int(scorer.spans[-1]) - signals.frames(0.2))
     stop = min(signals.stop, onset + signals.frames(_FOLLOWED_S))
-    scores = gauge.contrasts(leaders, start, stop)[:, :, onset - start :] / scales
+    scores = scorer.contrasts(leaders, start, stop)[:, :, onset - start :] / scales
     moving = np.fmax.reduce(scores, axis=0) >= max(SIGNIFICANT, _SETTLED_SHARE * peak)
     # A contrast stays up until the change has left both of its windows.
     frames = np.concatenate(
-        [np.flatnonzero(up) - (2 * span - 2) for span, up in zip(gauge.spans, moving, strict=True)]
+        [np.flatnonzero(up) - (2 * span - 2) for span, up in zip(scorer.spans, moving, strict=True)]
     )
     frames = np.unique(np.r_[0, frames[frames > 0]])
     pauses = np.flatnonzero(np.diff(frames) > max(2, signals.frames(_SETTLED_S)))

@@ -9,13 +9,24 @@ from catalog.domain.findings import BadSpan
 from catalog.domain.recording import Recording
 from catalog.domain.vocabulary import STATUS_UNIT, Quantity
 from workers.methods.screening.glitches import glitches
+from workers.methods.screening.impossible import impossible
+from workers.methods.screening.phasor_spikes import phasor_spikes
+from workers.methods.screening.repeats import repeated
 from workers.methods.screening.stuck import stuck
-from workers.methods.screening.values import impossible, zeros
+from workers.methods.screening.zeros import zeros
 from workers.methods.signal.spans import runs
 
 #: Bits 15 and 14 of a C37.118 STAT word: a PMU error, test mode, or data that a concentrator
 #: filled in. The other bits, such as a trigger or a lost time lock, leave the magnitudes good.
 _INVALID_BITS = 0xC000
+_TESTS = (
+    ("zeros", zeros),
+    ("impossible", impossible),
+    ("repeated", repeated),
+    ("stuck", stuck),
+    ("glitch", phasor_spikes),
+    ("glitch", glitches),
+)
 
 
 def screen(raw: Recording, signals: Recording) -> tuple[BadSpan, ...]:
@@ -25,8 +36,7 @@ def screen(raw: Recording, signals: Recording) -> tuple[BadSpan, ...]:
     test sees what the ones before it left, so a sample is of one kind at most.
     """
     spans = list(_mask(signals, "flagged", _flagged(raw, signals)))
-    tests = {"zeros": zeros, "impossible": impossible, "stuck": stuck, "glitch": glitches}
-    for kind, test in tests.items():
+    for kind, test in _TESTS:
         spans += _mask(signals, kind, list(test(signals)))
     return tuple(spans)
 

@@ -8,18 +8,12 @@ from numpy.typing import NDArray
 
 from catalog.domain.recording import Recording
 from catalog.domain.vocabulary import ANGLES, Quantity
-from workers.methods.signal.change_scorer import FREQUENCIES, Gauge
+from workers.methods.screening.phasor_spikes import NEAR, SHARED, SHARED_SHARE, SPIKE
+from workers.methods.signal.change_scorer import FREQUENCIES, ChangeScorer
 from workers.methods.signal.noise import MEDIAN_ABS_NORMAL, noise, row_medians
 from workers.methods.signal.spans import rows_by_pmu
 from workers.methods.signal.step_filters import FLEETING
 
-#: A spike stands this many standard deviations of noise from both of its neighbours.
-_SPIKE = 12.0
-#: Frames on each side of a spike that give the noise at its time.
-_NEAR = 15
-#: Another channel shares a spike when it moves by this many standard deviations in that frame,
-#: and by at least this share of the spike's own score.
-_SHARED, _SHARED_SHARE = 5.0, 0.01
 #: Two other PMUs share it more faintly: by these, beyond the share of channels that chance gives.
 _FAINT, _FAINT_SHARE, _FAINT_BY_CHANCE = 3.3, 0.1, 0.005
 #: A slip of a PMU's clock makes a large spike in frequency, and leaks a little into its other
@@ -45,14 +39,14 @@ def glitches(signals: Recording) -> Iterator[tuple[int, int, int]]:
     for row in range(len(signals.channels)):
         for frame in _spikes(signals.values[row], float(sigma[row])):
             spikes[frame].append(row)
-    judge = _Judge(signals, sigma, spikes)
+    check = _SpikeCheck(signals, sigma, spikes)
     for frame, rows in sorted(spikes.items()):
-        yield from judge.spoiled(frame, rows)
+        yield from check.spoiled(frame, rows)
 
 
 def _spikes(values: NDArray[np.float32], sigma: float) -> list[int]:
     moves = np.diff(values)
-    large = np.abs(moves) > _SPIKE * sigma
+    large = np.abs(moves) > SPIKE * sigma
     at = np.flatnonzero(large[:-1] & large[1:])
     size = np.minimum(np.abs(moves[at]), np.abs(moves[at + 1]))
     # An angle that wraps and wraps back has not moved.
@@ -60,13 +54,13 @@ def _spikes(values: NDArray[np.float32], sigma: float) -> list[int]:
     at, size = at[returns], size[returns]
     if len(at) == 0:
         return []
-    near = moves[(at[:, None] + np.arange(-_NEAR, _NEAR + 2)) % len(moves)]
+    near = moves[(at[:, None] + np.arange(-NEAR, NEAR + 2)) % len(moves)]
     # The median move of normal noise is about one standard deviation.
-    found: list[int] = (at[size > 0.7 * _SPIKE * row_medians(np.abs(near))] + 1).tolist()
+    found: list[int] = (at[size > 0.7 * SPIKE * row_medians(np.abs(near))] + 1).tolist()
     return found
 
 
-class _Judge:
+class _SpikeCheck:
     """Weighs each spike against what the other channels did in its frame and after it."""
 
     def __init__(
@@ -100,7 +94,7 @@ class _Judge:
 
     def _moves(self, frame: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """How far every channel moved into a frame: over its recent moves, and over its level."""
-        window = self.signals.values[:, max(0, frame - 2 * _NEAR) : frame + 1]
+        window = self.signals.values[:, max(0, frame - 2 * NEAR) : frame + 1]
         moves = np.diff(window)
         moves[self.is_angle] -= 360 * np.rint(moves[self.is_angle] / 360)
         moves = np.abs(moves)
@@ -116,7 +110,7 @@ class _Judge:
         alike = [r for r in rows if self.is_frequency[r] and scores[r] >= _ALIKE * scores[row]]
         group = np.isin(self.pmus, self.pmus[alike])
         count, among = (len(set(self.pmus[which])) for which in (group, self.is_frequency))
-        shared = ~self.is_angle & (scores > max(_SHARED, _SHARED_SHARE * scores[row]))
+        shared = ~self.is_angle & (scores > max(SHARED, SHARED_SHARE * scores[row]))
         past_leak = (scores > _LEAK_SHARE * scores[row]) | self.is_voltage & (
             shares > _LEAK_VOLTAGE
         )
@@ -136,14 +130,14 @@ class _Judge:
         for row in self.rows[pmu]:
             if self.signals.channels[row].quantity == Quantity.ROCOF:
                 yield row, frame - 1, frame + 3
-            elif row in rows or scores[row] > _SHARED:
+            elif row in rows or scores[row] > SHARED:
                 yield row, frame, frame + 1
 
     def _lone(self, rows: list[int], scores: NDArray[np.float32]) -> bool:
         """Whether one channel spiked, and another quantity of its PMU could have shown it."""
         channels = self.signals.channels
         own = {channels[row].quantity for row in self.rows[channels[rows[0]].pmu]}
-        needed = max(_SHARED, _SHARED_SHARE * float(scores[rows[0]]))
+        needed = max(SHARED, SHARED_SHARE * float(scores[rows[0]]))
         witnessed = len(own) > 1 and self.signals.rate >= _SLOWEST_FOR_MAGNITUDES
         return witnessed and len(rows) == 1 and int((scores > needed).sum()) <= 1
 
@@ -154,7 +148,7 @@ class _Judge:
             own = self.signals.take(rows)
             frames = sorted({frame for row in self.rows[pmu] for frame in self.spiking[row]})
             own.values[:, frames] = np.nan
-            scores = Gauge.of(own).scores(list(range(len(rows))))
+            scores = ChangeScorer.of(own).scores(list(range(len(rows))))
             changed = np.cumsum(np.r_[0, scores[:, FLEETING:].max(axis=(0, 1)) > _TRACE])
             ahead = np.minimum(np.arange(own.length) + max(3, own.frames(_TRACE_S)), own.length)
             self.traces[pmu] = changed[ahead] > changed[:-1]

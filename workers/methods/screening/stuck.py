@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from catalog.domain.profile import INTERRUPTED
 from catalog.domain.recording import Recording
 from catalog.domain.vocabulary import ANGLES, Quantity
 from workers.methods.signal.spans import rows_by_pmu
@@ -27,6 +28,7 @@ _COARSE = 0.2
 _TURNING = 0.2
 #: Seconds for which no grid holds its frequency or angle to any rounding step in use.
 _LONG_S = 120.0
+_SWITCHED = (Quantity.VOLTAGE_MAGNITUDE, Quantity.CURRENT_MAGNITUDE)
 
 
 def stuck(signals: Recording) -> Iterator[tuple[int, int, int]]:
@@ -59,6 +61,9 @@ def _unlikely_runs(signals: Recording, row: int) -> Iterator[tuple[int, int, flo
     # A first sieve, which spares a coarse signal a close look at each of its many runs.
     usual = np.count_nonzero(lengths > 1) / len(lengths) if len(lengths) > _NEIGHBOURS else 0
     suspects = (lengths >= _SHORTEST + _FRAMES_PER_REPEAT * usual / 2) & (values[starts] != 0)
+    if signals.channels[row].quantity in _SWITCHED:
+        # A line that is switched off may read one small value until it is back.
+        suspects &= np.abs(values[starts]) > INTERRUPTED * np.abs(values[starts]).max()
     for at in np.flatnonzero(suspects).tolist():
         start, stop = int(starts[at]), int(starts[at] + lengths[at])
         before, after = slice(max(0, at - _NEIGHBOURS), at), slice(at + 1, at + 1 + _NEIGHBOURS)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,8 +10,8 @@ from numpy.typing import NDArray
 
 from catalog.domain.recording import Recording
 from catalog.domain.vocabulary import ANGLES, Quantity
-from workers.methods.signal.derived import hertz_a_unit
-from workers.methods.signal.noise import levels, noise, rounding, turning_rounding
+from workers.methods.signal.noise import held, levels, noise, rounding, turning_rounding
+from workers.methods.signal.nominal import hertz_a_unit
 from workers.methods.signal.step_filters import FLEETING, Windows, contrasts, spans, standardise
 
 #: The widest window, in seconds. Slower changes are the other detectors' work.
@@ -26,6 +27,8 @@ _AMBIENT_S = 20.0
 _RECENT_S = 1.5
 #: The newest seconds are kept out of that, or an event's own rise would hide it.
 _GUARD_S = 0.1
+#: A channel that rests for longer than this many seconds at a time is quiet, not slow.
+_SLOWEST_UPDATE_S = 5.0
 #: Spikes are clipped to this many standard deviations beyond their neighbours.
 _CLIP = 3.0
 
@@ -50,12 +53,14 @@ POWERS = (Quantity.ACTIVE_POWER, Quantity.REACTIVE_POWER)
 
 
 @dataclass(frozen=True, eq=False)
-class Gauge:
+class ChangeScorer:
     """Measures the contrasts of some signals. `noise` and `floor` are (channels,), in each unit."""
 
     signals: Recording
     noise: NDArray[np.float32]
     floor: NDArray[np.float32]
+    #: (channels,): the frames between two updates of a channel; 1 unless it holds its values.
+    period: NDArray[np.int64]
     #: The frames in each of the two windows of every contrast.
     spans: NDArray[np.int64]
 
@@ -64,7 +69,22 @@ class Gauge:
         count = FLEETING + 1
         while spans(count + 1)[-1] <= _WIDEST_S * signals.rate:
             count += 1
-        return cls(signals, noise(signals.values), _floors(signals), spans(count))
+        period, update = held(signals.values, signals.frames(_SLOWEST_UPDATE_S))
+        floor = np.maximum(_floors(signals), update)
+        return cls(signals, noise(signals.values), floor, period, spans(count))
+
+    @cached_property
+    def watched(self) -> NDArray[np.bool_]:
+        """(channels,): true for the `watched_rows`."""
+        return np.isin(np.arange(len(self.noise)), watched_rows(self.signals))
+
+    @cached_property
+    def _quantities(self) -> NDArray[np.str_]:
+        return np.array([channel.quantity.value for channel in self.signals.channels], np.str_)
+
+    def holds(self, *quantities: Quantity) -> NDArray[np.bool_]:
+        """(channels,): true for the rows of these quantities."""
+        return np.isin(self._quantities, [quantity.value for quantity in quantities])
 
     @property
     def tile(self) -> int:
@@ -120,14 +140,18 @@ def _mend(values: NDArray[np.float32], bridged: int, edge: int) -> None:
 def watched_rows(signals: Recording) -> list[int]:
     """The rows that are tested for change.
 
-    An angle is left out where its PMU has a frequency or a power, which show the same changes
-    without the jumps that a slipping clock gives to every angle of the PMU.
+    Angles, ROCOF and the power factor are left out where their PMU has a frequency or a power.
+    Those show the same changes, without the jumps that a slipping clock gives to every angle, and
+    without the flip of the power factor when a flow passes through zero.
     """
-    telling = {signals.channels[row].pmu for row in signals.rows(Quantity.FREQUENCY, *POWERS)}
+    frequency, power = (
+        {signals.channels[row].pmu for row in signals.rows(*quantities)}
+        for quantities in ([Quantity.FREQUENCY], POWERS)
+    )
+    covered = {Quantity.ROCOF: frequency, Quantity.POWER_FACTOR: power}
+    covered |= dict.fromkeys(ANGLES, frequency | power)
     return [
-        row
-        for row, channel in enumerate(signals.channels)
-        if channel.quantity not in ANGLES or channel.pmu not in telling
+        row for row, c in enumerate(signals.channels) if c.pmu not in covered.get(c.quantity, ())
     ]
 
 
@@ -156,6 +180,6 @@ def _floors(signals: Recording) -> NDArray[np.float32]:
         elif channel.quantity == Quantity.POWER_FACTOR:
             least = max(_LEAST[channel.quantity], inherited)
         else:
-            least = _LEAST[channel.quantity] / hertz_a_unit(channel)
+            least = _LEAST[channel.quantity] / hertz_a_unit(signals, channel)
         floors[row] = max(floors[row], least)
     return floors

@@ -15,6 +15,8 @@ from catalog.domain.findings import Oscillation
 FEWEST_CYCLES = 2
 #: A longer window than this parts modes no better where it matters, and hides a wandering one.
 MOST_CYCLES = 12
+#: An amplitude is taken over this many cycles.
+ENVELOPE_CYCLES = 3
 #: Each pass centres the window on the last one's frequency.
 PASSES = 3
 STEPS_A_WINDOW = 8
@@ -41,6 +43,24 @@ def demodulate(
     kernel = window * (wave - wave @ window / window.sum()) / np.linalg.norm(window)
     windows = sliding_window_view(samples, length, axis=-1)[..., ::hop, :].astype(np.float64)
     return np.asarray(windows @ kernel.real + 1j * (windows @ kernel.imag))
+
+
+def envelopes(values: NDArray[np.float32], turn: float) -> NDArray[np.complex128]:
+    """(rows, windows): the phasor at `turn` cycles a frame, whose size is the amplitude.
+
+    The windows are a few cycles long. Missing samples are put on a straight line.
+    """
+    frames = np.arange(values.shape[1])
+    length = max(2, min(len(frames), max(shortest_window(turn), round(ENVELOPE_CYCLES / turn))))
+    filled = np.zeros((len(values), max(len(frames), length)))
+    for row, samples in zip(filled, values, strict=True):
+        if (known := ~np.isnan(samples)).any():
+            row[: len(frames)] = np.interp(
+                frames, frames[known], samples[known] - samples[known][0]
+            )
+    window = hann(length)
+    phasors = demodulate(filled, turn, length, max(1, length // 4))
+    return phasors * float(2 * np.linalg.norm(window) / window.sum())
 
 
 def estimate(samples: NDArray[np.floating], rate: float, near_hz: float) -> Oscillation | None:

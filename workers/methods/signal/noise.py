@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 #: The median of |x| for a standard normal x.
 MEDIAN_ABS_NORMAL = 0.6745
+_QUANTILE_80_ABS_NORMAL = 1.2816
 #: Changes sampled from each channel. Their median is then good to about 4 %.
 _SAMPLED = 1024
 #: No instrument resolves less than this share of its reading; float32 ends a little below it.
@@ -50,13 +51,31 @@ def levels(values: NDArray[np.float32]) -> NDArray[np.float32]:
 
 def rounding(values: NDArray[np.float32]) -> NDArray[np.float32]:
     """The step that each row is rounded to; zero where it is too fine to matter."""
-    changes = _sampled_changes(values, 1)
-    known = np.count_nonzero(~np.isnan(changes), axis=1)
-    coarse = np.count_nonzero(changes == 0, axis=1) >= _REPEATS_WHEN_ROUNDED * known
     steps = np.zeros(len(values), np.float32)
-    for row in np.flatnonzero(coarse):
+    for row in _repeating(values):
         steps[row] = _step(values[row])
     return steps
+
+
+def held(
+    values: NDArray[np.float32], slowest: int
+) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
+    """For rows that update every few frames and hold their value between: (channels,) each.
+
+    Returns the frames between updates, up to `slowest`, and the standard deviation of an update.
+    For any other row they are 1 and 0.
+    """
+    period, update = np.ones(len(values), np.int64), np.zeros(len(values), np.float32)
+    for row in _repeating(values):
+        moves = np.abs(np.diff(values[row]))
+        gaps = np.diff(np.flatnonzero(moves > 0))
+        if len(gaps) >= _MOVES_PROVING:
+            # Updates come by a clock, give or take a frame. A rounded value flips at any time.
+            least = int(np.quantile(gaps, 0.1))
+            if 2 <= least <= slowest and np.mean(np.abs(gaps - least) <= 1) >= 1 / 3:
+                period[row] = least
+                update[row] = np.quantile(moves[moves > 0], 0.8) / _QUANTILE_80_ABS_NORMAL
+    return period, update
 
 
 def turning_rounding(angles: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -98,6 +117,13 @@ def _sampled_changes(values: NDArray[np.float32], lag: int) -> NDArray[np.float3
     # An odd stride does not lock on to a pattern that alternates between frames.
     stride = (values.shape[1] // _SAMPLED) | 1
     return values[:, lag::stride] - values[:, :-lag:stride]
+
+
+def _repeating(values: NDArray[np.float32]) -> NDArray[np.intp]:
+    """The rows in which many frames repeat the one before."""
+    changes = _sampled_changes(values, 1)
+    known = np.count_nonzero(~np.isnan(changes), axis=1)
+    return np.flatnonzero(np.count_nonzero(changes == 0, axis=1) >= _REPEATS_WHEN_ROUNDED * known)
 
 
 def _spread(changes: NDArray[np.float32]) -> NDArray[np.float32]:

@@ -20,8 +20,8 @@ from tests.support.oscillation_signals import (
     wandering,
 )
 from workers.methods.detectors import frequency
-from workers.methods.detectors.frequency.system import SystemFrequency
 from workers.methods.detectors.interface import Training
+from workers.methods.signal.system_frequency import SystemFrequency
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

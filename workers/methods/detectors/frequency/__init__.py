@@ -12,13 +12,16 @@ from catalog.domain.findings import Detection, Model
 from catalog.domain.recording import Recording
 from workers.methods.detectors.frequency import movements
 from workers.methods.detectors.frequency.movements import CALM_S, SPANS_S
-from workers.methods.detectors.frequency.system import SystemFrequency, frequency_rows
 from workers.methods.detectors.interface import Range, Training
+from workers.methods.fusion.floor import LEAST_MEAN, Family
+from workers.methods.signal.system_frequency import SystemFrequency, frequency_rows
 
 #: In standard deviations of the wander over a span: Gaussian wander gets there once in weeks.
 THRESHOLD = 5.0
 #: The least excursion, about the dead band of governors (10 to 36 mHz).
 LEAST_HZ = 0.018
+#: The same on a lesser island, whose wander is known only from the stretch in hand.
+ISLAND_LEAST_HZ = 0.1
 TUNABLE = {"threshold": Range(3.0, 30.0), "least_hz": Range(0.005, 0.2)}
 
 #: Frames a second that still show the shape of an excursion.
@@ -30,7 +33,7 @@ USUAL, USUAL_RMS_NORMAL = 2.5, 0.9546
 
 
 def fit(training: Training) -> Model:
-    systems = [SystemFrequency.of(stretch) for stretch in training.stretches if _serves(stretch)]
+    systems = [SystemFrequency.of_islands(each)[0] for each in training.stretches if _serves(each)]
     if not systems:
         raise UnsuitedError(
             f"it needs frequency or voltage angles for {CALM_S:g} s on end, "
@@ -43,11 +46,22 @@ def fit(training: Training) -> Model:
 def detect(signals: Recording, model: Model) -> list[Detection]:
     if not _serves(signals):
         return []
-    system, threshold = SystemFrequency.of(signals), model.settings["threshold"]
-    wander = model.arrays["wander_hz"]
+    main, *islands = SystemFrequency.of_islands(signals)
+    wander, threshold = model.arrays["wander_hz"], model.settings["threshold"]
     if np.isnan(wander).any():
-        wander = np.where(np.isnan(wander), _wander([system]), wander)
-    limits = np.maximum(threshold * wander, model.settings["least_hz"])
+        wander = np.where(np.isnan(wander), _wander([main]), wander)
+    least = model.settings["least_hz"]
+    found = _excursions(signals, main, np.maximum(threshold * wander, least), threshold)
+    for island in islands:
+        limits = np.maximum(threshold * _wander([island]), max(least, ISLAND_LEAST_HZ))
+        found += _excursions(signals, island, limits, threshold)
+    return sorted(found, key=lambda detection: detection.onset)
+
+
+def _excursions(
+    signals: Recording, system: SystemFrequency, limits: NDArray[np.float64], threshold: float
+) -> list[Detection]:
+    floor = LEAST_MEAN[Family.FREQUENCY] / signals.profile.sensitivity
     return [
         Detection(
             "frequency",
@@ -56,6 +70,7 @@ def detect(signals: Recording, model: Model) -> list[Detection]:
             movement.score * threshold,
             threshold,
             system.channels,
+            size=float(abs(movement.change_hz) / floor),
         )
         for movement in movements.excursions(system, limits)
     ]

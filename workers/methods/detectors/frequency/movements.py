@@ -7,9 +7,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from workers.methods.detectors.frequency.system import SystemFrequency
 from workers.methods.signal.noise import row_medians
 from workers.methods.signal.spans import runs
+from workers.methods.signal.system_frequency import SystemFrequency
 
 #: The spans over which frequency reaches its nadir, from small systems to large.
 SPANS_S = (3.0, 6.0, 10.0, 15.0)

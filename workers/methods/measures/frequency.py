@@ -1,0 +1,96 @@
+"""The course of the system frequency in an event: NERC's points A, C and B, and ROCOF."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from workers.methods.measures.evidence import Evidence, Meter
+from workers.methods.signal.noise import row_medians
+from workers.methods.signal.system_frequency import SystemFrequency
+
+#: Point A is the median over this many seconds before the onset. NERC's 16 s would take in a drift.
+_BEFORE_S = 4.0
+#: Point C is sought within the first of these seconds after the onset, or to the event's end.
+#: Point B is the mean between the two, as in NERC's BAL-003.
+_SETTLED_S = (20.0, 52.0)
+#: ROCOF is the change over this many seconds.
+_ROCOF_S = 1.0
+#: A move of this many Hz is an excursion even where no detector has called it one.
+_PLAIN_HZ = 0.1
+#: A loss of generation or load takes the frequency half way to its extreme within so many seconds,
+_AT_ONCE_S = 5.0
+#: from a level that moved by less than this share of that in the last `_SETTLED_S[0]` seconds.
+_CALM_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Frequency:
+    """In Hz, and Hz a second."""
+
+    before: float
+    extreme: float
+    settled: float | None
+    rocof: float | None
+    #: From the onset to the extreme.
+    seconds: float
+    #: Whether it is an excursion, and whether it began at once: None if the rate cannot tell.
+    excursion: bool
+    at_once: bool | None
+
+    @property
+    def move(self) -> float:
+        return self.extreme - self.before
+
+
+def of(meter: Meter, event: Evidence) -> Frequency | None:
+    """On the island of the event's PMU."""
+    own = (s for s in meter.systems if any(channel.pmu == event.pmu for channel in s.channels))
+    if not (system := next(own, meter.systems[0] if meter.systems else None)):
+        return None
+    onset = system.point(event.onset)
+    stop = meter.end(event, _SETTLED_S[0]) if event.excursion else meter.end(event)
+    stop = max(stop, event.stop) if event.excursion else stop
+    course = system.hz[onset : max(system.point(stop), onset + 1)]
+    if np.isnan(course).all():
+        return None
+    before = _median(system.hz[max(onset - system.points(_BEFORE_S), 0) : onset])
+    if np.isnan(before):  # It runs in from the edge of the data.
+        before = meter.nominal_hz if event.excursion else _median(course)
+    moved = np.abs(course - before)
+    at = int(np.nanargmax(moved))
+    excursion = event.excursion or (moved[at] >= _PLAIN_HZ and not event.oscillation)
+    half_s = np.argmax(moved >= moved[at] / 2) / system.rate
+    earlier = system.hz[max(onset - system.points(_SETTLED_S[0]), 0) : onset]
+    calm = not np.fmax.reduce(np.abs(earlier - before), initial=0) > _CALM_SHARE * moved[at]
+    at_once = bool(half_s <= _AT_ONCE_S and calm) if system.rate * _AT_ONCE_S >= 2 else None
+    return Frequency(
+        before,
+        float(course[at]),
+        _settled(system, event, onset + at),
+        _rocof(system, system.hz[max(onset - 1, 0) : onset + at + 1], course[at] - before),
+        at / system.rate,
+        bool(excursion),
+        at_once,
+    )
+
+
+def _median(hz: NDArray[np.float32]) -> float:
+    return float(row_medians(hz[None])[0])
+
+
+def _settled(system: SystemFrequency, event: Evidence, extreme: int) -> float | None:
+    """If the extreme comes late, as at the end of a ramp, the span of point B begins there."""
+    first, last = (system.point(event.onset) + system.points(seconds) for seconds in _SETTLED_S)
+    start = max(first, extreme)
+    stop = min(start + last - first, system.point(event.until) if event.until else len(system.hz))
+    settled = system.hz[start:stop]
+    return None if np.isnan(settled).all() else float(np.nanmean(settled, dtype=np.float64))
+
+
+def _rocof(system: SystemFrequency, course: NDArray[np.float32], move: float) -> float | None:
+    span = min(system.points(_ROCOF_S), len(course) - 1)
+    slopes = np.sign(move) * (course[span:] - course[: len(course) - span])
+    if span < 1 or np.isnan(slopes).all():
+        return None
+    return float(np.sign(move) * np.nanmax(slopes) * system.rate / span)
