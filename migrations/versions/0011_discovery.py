@@ -1,4 +1,4 @@
-"""Discovery."""
+"""Searches of the stored samples for shapes that repeat."""
 
 from migrations.sql import run_beside
 

@@ -47,6 +47,7 @@ JOBS = {
         Job("tune", Queue.LEARN, hours=6),
         Job("recluster", Queue.LEARN, hours=2),
         Job("refine", Queue.LEARN, hours=2),
+        Job("discover", Queue.LEARN, hours=6),
         Job("retention", Queue.LEARN, hours=2),
         Job("report", Queue.LEARN, hours=1),
         Job("backup", Queue.LEARN, hours=12),

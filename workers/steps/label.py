@@ -1,8 +1,9 @@
 """Decides each event's label. Callers hold `Lock.EVENTS`, and nothing here commits.
 
 A person's label stands first and a log's second. Any other event takes its cluster's label, else
-the dictionary's answer, else its nearest labelled neighbour's. Where only logs have named the
-cluster, a dictionary that has learned that name may overrule it: it judges each event by itself.
+the dictionary's answer, else its nearest labelled neighbour's, by shape or by the matrix profile.
+Where only logs have named the cluster, a dictionary that has learned that name may overrule it: it
+judges each event by itself.
 """
 
 from collections import defaultdict
@@ -11,7 +12,7 @@ from functools import cache
 
 from sqlalchemy.orm import Session
 
-from catalog.curation import clusters, labels, log_rows, shapes
+from catalog.curation import clusters, discoveries, labels, log_rows, shapes
 from catalog.curation.labels import Evidence, Label
 from catalog.db.models.events import TRUSTED_ORIGINS
 from catalog.db.models.labels import LogRow
@@ -151,6 +152,8 @@ def spread(db: Session, source: Source, event_ids: Sequence[int]) -> int:
                 shape.unpack([members[e].shape for e in lonely]), examples()
             )
             decided |= {e: Label(n, "neighbour") for e, n in zip(lonely, names, strict=True) if n}
+        carried = discoveries.carried_labels(db, [e for e, label in decided.items() if not label])
+        decided |= {event_id: Label(name, "neighbour") for event_id, name in carried.items()}
         stale = [event.event_id for event in page if decided[event.event_id] != event.label]
         changed += labels.write(db, {event_id: decided[event_id] for event_id in stale})
     return changed

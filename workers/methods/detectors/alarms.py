@@ -113,10 +113,10 @@ def calibrate(
     if len(peaks) < _FEWEST_PEAKS:
         return least * (1.5 if light_tail else 3)
     rarity = FALSE_ALARMS_PER_S * span / rate / streams
-    ambient = peaks[peaks <= max(_extrapolate(peaks, _BODY, rarity), least)]
+    ambient = peaks[peaks <= max(extrapolate(peaks, _BODY, rarity), least)]
     if light_tail:
-        return max(_extrapolate(ambient, _TAIL, rarity), least)
-    return max(float(np.exp(_extrapolate(np.log(ambient), _TAIL, rarity))), least)
+        return max(extrapolate(ambient, _TAIL, rarity), least)
+    return max(float(np.exp(extrapolate(np.log(ambient), _TAIL, rarity))), least)
 
 
 def _peaks(score: NDArray[np.floating], span: int) -> NDArray[np.floating]:
@@ -126,7 +126,7 @@ def _peaks(score: NDArray[np.floating], span: int) -> NDArray[np.floating]:
     return peaks
 
 
-def _extrapolate(peaks: NDArray[np.floating], shares: tuple[float, float], rarity: float) -> float:
+def extrapolate(peaks: NDArray[np.floating], shares: tuple[float, float], rarity: float) -> float:
     """Where the Gumbel law through two quantiles is passed with probability `rarity`."""
     low, high = np.quantile(peaks, shares)
     reduced_low, reduced_high = -np.log(-np.log(shares))
