@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 
 from catalog.report import text_formats
 
@@ -24,27 +24,29 @@ def say(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
-def cell(value: object) -> str:
+def cell(value: object, zone: tzinfo = UTC) -> str:
     """One value as a table shows it."""
     if value is None:
         return ""
     if isinstance(value, datetime):
         if not value.tzinfo:  # a local time, as AT TIME ZONE gives it
             return value.isoformat(timespec="milliseconds")
-        return value.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+        return value.astimezone(zone).isoformat(timespec="milliseconds").replace("+00:00", "Z")
     if isinstance(value, float):
         return f"{value:.7g}"
     if isinstance(value, list | tuple):
-        return ", ".join(map(cell, value))
+        return ", ".join(cell(item, zone) for item in value)
     if isinstance(value, dict | memoryview):
         value = text_formats.scalar(value)
     return re.sub(r"[\t\r\n]", " ", printable(str(value)))
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[object]], zone: tzinfo = UTC
+) -> None:
     lines = [
         [cell(heading) for heading in headings],
-        *([cell(value) for value in row] for row in rows),
+        *([cell(value, zone) for value in row] for row in rows),
     ]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
@@ -86,12 +88,16 @@ def print_json(rows: Sequence[Mapping[str, object]]) -> None:
 
 
 def print_rows(
-    form: str, headings: Sequence[str], rows: Iterable[Sequence[object]], verbatim: bool = False
+    form: str,
+    headings: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    verbatim: bool = False,
+    zone: tzinfo = UTC,
 ) -> None:
     """As a `table`, or streamed as `csv` or `json`."""
     if form == "json":
-        text_formats.write_json(headings, rows, sys.stdout)
+        text_formats.write_json(headings, rows, sys.stdout, zone)
     elif form == "csv":
-        text_formats.write_csv(headings, rows, sys.stdout, verbatim)
+        text_formats.write_csv(headings, rows, sys.stdout, verbatim, zone)
     else:
-        print_table(headings, rows)
+        print_table(headings, rows, zone)

@@ -1,12 +1,14 @@
 """A query's rows as Arrow batches, typed by PostgreSQL and not by the values that come first."""
 
 from collections.abc import Iterator
+from datetime import UTC, tzinfo
 
 import pyarrow as pa
 
 from catalog.report.query import Answer
 from catalog.report.text_formats import scalar
 
+TIMESTAMPTZ = 1184
 _TIME = pa.timestamp("us", "UTC")
 #: By PostgreSQL's type id: the type, and the id of an array of it.
 _TYPES = {
@@ -19,7 +21,7 @@ _TYPES = {
     701: (pa.float64(), 1022),
     1082: (pa.date32(), 1182),
     1114: (pa.timestamp("us"), 1115),
-    1184: (_TIME, 1185),
+    TIMESTAMPTZ: (_TIME, 1185),
     1186: (pa.duration("us"), 1187),
 }
 _NATIVE = {oid: kind for oid, (kind, _) in _TYPES.items()} | {
@@ -28,14 +30,15 @@ _NATIVE = {oid: kind for oid, (kind, _) in _TYPES.items()} | {
 _NUMERIC = 1700
 
 
-def schema(answer: Answer) -> pa.Schema:
+def schema(answer: Answer, zone: tzinfo = UTC) -> pa.Schema:
     """A `numeric` becomes a float, and any type without a match becomes text."""
-    kinds = (_NATIVE.get(t, pa.float64() if t == _NUMERIC else pa.string()) for t in answer.types)
+    known = _NATIVE | {TIMESTAMPTZ: pa.timestamp("us", zone)}
+    kinds = (known.get(t, pa.float64() if t == _NUMERIC else pa.string()) for t in answer.types)
     return pa.schema(zip(answer.columns, kinds, strict=True))
 
 
-def batches(answer: Answer) -> Iterator[pa.RecordBatch]:
-    fields = schema(answer)
+def batches(answer: Answer, zone: tzinfo = UTC) -> Iterator[pa.RecordBatch]:
+    fields = schema(answer, zone)
     for page in filter(None, answer.pages):
         arrays = []
         for values, oid, kind in zip(

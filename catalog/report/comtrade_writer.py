@@ -2,6 +2,7 @@
 
 import math
 import re
+from datetime import UTC, datetime, timedelta, tzinfo
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,7 +16,7 @@ _ROWS_AT_ONCE = 10_000
 _FREQUENCIES = {Quantity.FREQUENCY: "F", Quantity.ROCOF: "df"}
 
 
-def write(recording: Recording, path: Path) -> None:
+def write(recording: Recording, path: Path, zone: tzinfo = UTC) -> None:
     """Write one file if `path` ends in .cff; otherwise a .cfg and a .dat of its name.
 
     Missing samples are NaN. A comma in a name becomes a semicolon, since COMTRADE cannot quote.
@@ -25,7 +26,7 @@ def write(recording: Recording, path: Path) -> None:
     layout = np.dtype(
         [("number", "<u4"), ("stamp", "<u4"), ("values", "<f4", (len(recording.channels),))]
     )
-    configuration = _configuration(recording, stamp_us).encode()
+    configuration = _configuration(recording, stamp_us, zone).encode()
     if path.suffix.lower() == ".cff":
         size = layout.itemsize * recording.length
         data = path
@@ -42,9 +43,10 @@ def write(recording: Recording, path: Path) -> None:
         _write_rows(file, recording, layout, stamp_us)
 
 
-def _configuration(recording: Recording, stamp_us: int) -> str:
+def _configuration(recording: Recording, stamp_us: int, zone: tzinfo) -> str:
     count = len(recording.channels)
-    start = recording.grid.time(recording.start).strftime("%d/%m/%Y,%H:%M:%S.%f")
+    first = recording.grid.time(recording.start).astimezone(zone)
+    start, offset = first.strftime("%d/%m/%Y,%H:%M:%S.%f"), _time_code(first)
     lines = [
         "pmucat,export,2013",
         f"{count},{count}A,0D",
@@ -56,10 +58,18 @@ def _configuration(recording: Recording, stamp_us: int) -> str:
         start,
         "FLOAT32",
         str(stamp_us),
-        "0,0",
+        f"{offset},{offset}",
         "0,0",
     ]
     return "".join(f"{line}\r\n" for line in lines)
+
+
+def _time_code(moment: datetime) -> str:
+    """The offset from UTC as COMTRADE writes it: 0, -5 or +5h30."""
+    offset = (moment.utcoffset() or timedelta()) // timedelta(minutes=1)
+    hours, minutes = divmod(abs(offset), 60)
+    sign = "-" if offset < 0 else "+" * (offset > 0)
+    return f"{sign}{hours}" + (f"h{minutes:02}" if minutes else "")
 
 
 def _analog(number: int, channel: Channel) -> str:

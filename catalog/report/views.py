@@ -1,10 +1,14 @@
-"""The views of the `report` schema by name, and the query that selects from one."""
+"""The views of the `report` schema by name: their columns, and their selected rows."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from datetime import UTC, tzinfo
+from pathlib import Path
 from typing import Any
 
 from catalog.domain.errors import InputError, NotFoundError
-from catalog.report import query
+from catalog.domain.files import whole_file
+from catalog.report import export, query, server_csv
 from catalog.report.selection import Selection, time_column
 
 _COLUMNS = """
@@ -40,10 +44,40 @@ def select(url: str, view: str, selection: Selection) -> str:
             raise InputError("Samples come from one source at a time. Give --source.")
         where = replace(selection, source=None).where(("time", "pmu"))
         return f"{_SAMPLES} WHERE {where} ORDER BY time, pmu, channel"
-    described = columns(url, view)
+    return f"SELECT * FROM {_selected_rows(columns(url, view), selection)}"
+
+
+def _selected_rows(described: list[dict[str, Any]], selection: Selection) -> str:
+    """What follows FROM. The view is called v."""
     names = [row["column"] for row in described]
-    order = f' ORDER BY "{time}"' if (time := time_column(names)) else ""
-    return f'SELECT * FROM report."{described[0]["view"]}" WHERE {selection.where(names)}{order}'
+    order = f' ORDER BY v."{time}"' if (time := time_column(names)) else ""
+    return f'report."{described[0]["view"]}" v WHERE {selection.where(names)}{order}'
+
+
+def write(
+    url: str,
+    view: str,
+    selection: Selection,
+    path: Path,
+    *,
+    verbatim: bool = False,
+    zone: tzinfo = UTC,
+    progress: Callable[[str], None] = lambda _written: None,
+) -> int:
+    """Export a view's selected rows, in the format that `path` names. Returns their number."""
+    if path.suffix.lower() == ".csv" and view.removeprefix("report.") != "samples":
+        require_source(url, selection.source)
+        described = columns(url, view)
+        cells = server_csv.cells({row["column"]: row["type"] for row in described}, verbatim)
+        sql = f"SELECT {cells} FROM {_selected_rows(described, selection)}"
+        with whole_file(path) as partial:
+            return server_csv.write(
+                url, sql, selection.parameters, partial, zone, lambda n: progress(f"{n >> 20} MB")
+            )
+    with query.ask(url, select(url, view, selection), selection.parameters) as answer:
+        return export.write(
+            answer, path, verbatim=verbatim, zone=zone, progress=lambda n: progress(f"{n:,} rows")
+        )
 
 
 def require_source(url: str, name: str | None) -> None:

@@ -1,10 +1,19 @@
 """Options that several commands share."""
 
-from datetime import UTC, datetime
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, tzinfo
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+from catalog.domain.errors import InputError
+from catalog.report import local_time
+from catalog.report.selection import Selection, selected
+
+Command = Callable[..., None]
 
 OneSource = Annotated[str, typer.Option("--source", metavar="NAME", help="The source.")]
 AnySource = Annotated[
@@ -46,10 +55,9 @@ OutputFormat = Annotated[Format, typer.Option("--format", help="How to print the
 
 def _moment(text: str) -> datetime:
     try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise typer.BadParameter(f"{text!r} is not a time such as 2026-03-01T12:00:00Z.") from None
-    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+        return local_time.moment(text)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
 
 
 Since = Annotated[
@@ -75,3 +83,87 @@ Verbatim = Annotated[
         help="In CSV, put no ' before text that a spreadsheet would take for a formula.",
     ),
 ]
+LocalTime = Annotated[
+    str | None,
+    typer.Option(
+        "--timezone",
+        envvar="PMUCAT_TIMEZONE",
+        metavar="ZONE",
+        help="Show and read times in this zone, such as Europe/Oslo; else UTC.",
+    ),
+]
+
+
+def _text(flag: str, metavar: str, about: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=about)
+
+
+LocalSince = Annotated[str | None, _text("--from", "TIME", "From this time.")]
+LocalUntil = Annotated[str | None, _text("--to", "TIME", "Up to this time.")]
+Period = Annotated[
+    str | None, _text("--period", "SPAN", "Such as 7d: from --from, or back from --to or from now.")
+]
+Pmus = Annotated[list[str] | None, _text("--pmu", "NAME", "Draw this PMU. Give it once for each.")]
+Channels = Annotated[
+    list[str] | None,
+    _text(
+        "--channel", "NAME", "This channel or quantity, such as frequency. Give it once for each."
+    ),
+]
+
+
+@dataclass(frozen=True)
+class FilterFlags:
+    """The flags that choose events. Each is the filter of `selection.Filters` with its name."""
+
+    source: AnySource = None
+    kind: Annotated[
+        list[str] | None, _text("--kind", "KIND", "Only this kind, or several: sag,fault.")
+    ] = None
+    min_severity: Annotated[
+        float | None, _text("--min-severity", "N", "Only events at least this severe.")
+    ] = None
+    min_depth: Annotated[
+        str | None, _text("--min-depth", "PERCENT", "Only where the voltage fell this far or more.")
+    ] = None
+    min_duration: Annotated[
+        str | None, _text("--min-duration", "SPAN", "Only events this long or longer: 0.5s, 2m.")
+    ] = None
+    measure: Annotated[
+        list[str] | None, _text("--measure", "LIMIT", "A limit on a measure: 'rocof<-0.1'.")
+    ] = None
+    label: Label = None
+    cluster: Annotated[int | None, _text("--cluster", "ID", "Only this cluster.")] = None
+    pmu: NearPmu = None
+    since: LocalSince = None
+    until: LocalUntil = None
+    period: Period = None
+    timezone: LocalTime = None
+
+    @property
+    def zone(self) -> tzinfo:
+        return local_time.zone_named(self.timezone)
+
+    def selection(self) -> Selection:
+        filters = {name: given for name, given in vars(self).items() if name != "timezone"}
+        return selected(zone=self.zone, **filters)
+
+
+def with_flags(group: type) -> Callable[[Command], Command]:
+    """Show Typer each field of a dataclass in place of the command's parameter `flags`."""
+    shared = inspect.signature(group).parameters
+
+    def decorate(command: Command) -> Command:
+        parameters = {**inspect.signature(command).parameters, **shared}
+        del parameters["flags"]
+
+        def run(**given: Any) -> None:
+            flags = group(**{name: given.pop(name) for name in shared})
+            command(flags=flags, **given)
+
+        run.__name__, run.__doc__ = command.__name__, command.__doc__
+        run.__annotations__ = {name: each.annotation for name, each in parameters.items()}
+        vars(run)["__signature__"] = inspect.Signature(list(parameters.values()))
+        return run
+
+    return decorate

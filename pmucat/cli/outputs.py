@@ -1,16 +1,24 @@
 """Commands that write files, and the one that serves the web page."""
 
-from contextlib import suppress
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from catalog.domain.durations import parse_span
 from catalog.domain.errors import InputError
+from catalog.report.local_time import zone_named
+from catalog.report.selection import Selection
 from pmucat import terminal
-from pmucat.cli.options import AnySource, Label, NearPmu, Since, Until, Verbatim
+from pmucat.cli.options import (
+    Channels,
+    FilterFlags,
+    LocalSince,
+    LocalTime,
+    LocalUntil,
+    Pmus,
+    Verbatim,
+    with_flags,
+)
 
 app = typer.Typer()
 
@@ -18,80 +26,110 @@ Output = Annotated[Path, typer.Option("--output", metavar="FILE", help="The file
 
 
 @app.command()
+@with_flags(FilterFlags)
 def export(
     view: Annotated[
         str, typer.Argument(metavar="VIEW", help="A view such as events; or samples; or waveform.")
     ],
     output: Output,
-    source: AnySource = None,
-    label: Label = None,
-    since: Since = None,
-    until: Until = None,
-    pmu: NearPmu = None,
+    flags: FilterFlags,
     event: Annotated[
         int | None, typer.Option(metavar="ID", help="The event whose waveform to write.")
     ] = None,
     raw: Annotated[
         bool, typer.Option("--raw", help="The waveform as received, over the event's whole length.")
     ] = False,
+    wide: Annotated[
+        bool, typer.Option("--wide", help="Samples as a column for each channel.")
+    ] = False,
+    channels: Channels = None,
     verbatim: Verbatim = False,
 ) -> None:
-    """Write a view to a file. It may end in .csv, .parquet, .jsonl, .json or .xlsx.
+    """Write a view to a file. It may end in .xlsx, .csv, .parquet, .jsonl or .json.
 
-    A waveform may also be COMTRADE: .cfg or .cff.
+    Samples and waveforms may also be COMTRADE: .cfg or .cff.
+
+    Example: pmucat export events --kind sag --min-depth 10 --period 7d --output sags.xlsx
     """
-    from catalog.report import export, query, views
-    from catalog.report.selection import Selection
-    from pmucat import services
+    from pmucat import exporting
 
-    selection = Selection(source, label, since, until, pmu=pmu)
+    selection = flags.selection()
     if (view == "waveform") != (event is not None) or (
         event is not None and selection != Selection()
     ):
         raise InputError("A waveform is written by: export waveform --event ID --output FILE")
     if event is not None:
-        from catalog.report import waveforms
-
-        with services.session() as db:
-            recording = waveforms.load(db, event, raw=raw)
-        waveforms.write(recording, output)
-        count = recording.length
+        count = exporting.waveform(event, output, raw=raw, zone=flags.zone)
     else:
-        url = services.database_url()
-        sql = views.select(url, view, selection)
-        with query.ask(url, sql, selection.parameters) as answer, terminal.progress() as show:
-            count = export.write(
-                answer, output, verbatim=verbatim, progress=lambda n: show(f"{n:,} rows", None)
+        form = exporting.Form(flags.zone, verbatim, wide)
+        with terminal.progress() as show:
+            count = exporting.view(
+                view,
+                selection,
+                output,
+                form,
+                channels=channels or (),
+                progress=lambda done: show(done, None),
             )
     terminal.say(f"Wrote {count:,} rows to {output}.")
 
 
 @app.command()
-def report(
-    output: Output,
-    source: AnySource = None,
-    label: Label = None,
-    since: Since = None,
-    until: Until = None,
-    period: Annotated[
-        str | None, typer.Option(metavar="SPAN", help="Such as 7d, back from --to or from now.")
+def plot(
+    output: Annotated[
+        Path, typer.Option("--output", metavar="FILE", help="The picture: .png, .svg or .pdf.")
+    ] = Path("plot.png"),
+    source: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The source, if there are several.")
     ] = None,
+    pmus: Pmus = None,
+    channels: Channels = None,
+    since: LocalSince = None,
+    until: LocalUntil = None,
+    period: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SPAN", help="Such as 10m: from --from, or back from --to or the last sample."
+        ),
+    ] = None,
+    reference: Annotated[
+        str | None, typer.Option(metavar="PMU", help="Draw angles as differences from this PMU's.")
+    ] = None,
+    timezone: LocalTime = None,
 ) -> None:
-    """Write one HTML file about a period. If none is given, it covers everything."""
-    from catalog.report.selection import Selection
+    """Draw any PMUs and channels over any period, with events and bad data marked.
+
+    Example: pmucat plot --source demo-grid --pmu B003 --channel frequency --period 10m
+    """
+    from pmucat.services import session
+    from workers.reporting import pictures, plots, series
+
+    pictures.require_format(output)
+    zone = zone_named(timezone)
+    with session() as db:
+        request = series.Request(
+            source, pmus=pmus or (), channels=channels or (), reference=reference
+        )
+        found = series.load(db, request.during(since, until, period, zone))
+        plots.period(found, series.events_in(db, found), zone).write(output)
+    terminal.say(f"Wrote {output}.")
+
+
+@app.command()
+@with_flags(FilterFlags)
+def report(output: Output, flags: FilterFlags) -> None:
+    """Write one HTML file about a period. If none is given, it covers everything.
+
+    Example: pmucat report --period 7d --output week.html
+    """
     from pmucat.services import session
     from workers.reporting import document
 
-    if period:
-        if since:
-            raise InputError("--from and --period both say where the report starts. Give one.")
-        until = until or datetime.now(UTC)
-        with suppress(OverflowError):  # before the year 1, which is as good as no start
-            since = until - parse_span(period)
-    if since and until and since >= until:
+    selection = flags.selection()
+    if selection.since and selection.until and selection.since >= selection.until:
         raise InputError("--from is not before --to. Check the two times.")
     with session() as db, terminal.progress() as show:
-        count = document.write(db, Selection(source, label, since, until), output, show)
+        count = document.write(db, selection, output, show, flags.zone)
     terminal.say(f"Wrote {output}, with {count:,} events.")
 
 
@@ -100,9 +138,7 @@ def serve(
     host: Annotated[
         str, typer.Option(metavar="ADDRESS", help="Any other than loopback needs a token.")
     ] = "127.0.0.1",
-    port: Annotated[
-        int, typer.Option(min=0, max=65535, metavar="N", help="0 takes any free port.")
-    ] = 8000,
+    port: Annotated[int, typer.Option(metavar="N", help="0 takes any free port.")] = 8000,
     token: Annotated[
         str | None,
         typer.Option(envvar="PMUCAT_TOKEN", metavar="SECRET", help="Every request must show it."),
@@ -116,7 +152,12 @@ def serve(
         ),
     ] = "",
 ) -> None:
-    """Serve the page for reviewing events, until Ctrl-C. It has a JSON API too."""
+    """Serve the web page, until Ctrl-C. It has a JSON API too.
+
+    Example: pmucat serve --port 8080
+    """
     from pmucat.web import server
 
+    if not 0 <= port <= 65535:
+        raise typer.BadParameter("A port is a number from 0 to 65535.", param_hint="--port")
     server.serve(host, port, token or None, allowed_hosts.replace(",", " ").split())

@@ -12,9 +12,12 @@ from fastapi.responses import JSONResponse, RedirectResponse
 
 _COOKIE = "pmucat_session"
 _LARGEST_BODY = 10_000
+#: A list of PMUs is sent as a file, and may be larger.
+_UPLOAD_PATH, _LARGEST_UPLOAD = "/api/pmus/import", 5_000_000
 _HEADERS = {
     "Content-Security-Policy": (
-        "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'"
+        "default-src 'self'; img-src 'self' data: blob:; frame-ancestors 'none'; base-uri 'none'; "
+        "style-src 'self' 'unsafe-inline'"  # Plotly writes its own styles
     ),
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
@@ -54,8 +57,9 @@ class Guard:
         if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
             return _refusal(403, "Pages of other origins may not use this server.")
         size = request.headers.get("content-length", "0")
-        if "transfer-encoding" in request.headers or int(size) > _LARGEST_BODY:
-            return _refusal(413, f"A request states its length, of at most {_LARGEST_BODY} bytes.")
+        largest = _LARGEST_UPLOAD if request.scope["path"] == _UPLOAD_PATH else _LARGEST_BODY
+        if "transfer-encoding" in request.headers or int(size) > largest:
+            return _refusal(413, f"A request states its length, of at most {largest} bytes.")
         if self.token is None or request.scope["path"] == "/health":
             return None
         return self._without_token(request, self.token)

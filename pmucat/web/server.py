@@ -3,10 +3,11 @@
 import ipaddress
 import socket
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 import uvicorn
-from fastapi import FastAPI, Request
+from fastapi import FastAPI, Request, Response
 from fastapi.responses import JSONResponse
 from fastapi.staticfiles import StaticFiles
 from sqlalchemy import select
@@ -16,24 +17,36 @@ from catalog.db.connection import first_line
 from catalog.domain.errors import InputError, NotFoundError, PmucatError, ServiceError
 from pmucat import services, terminal
 from pmucat.web.guard import Guard
-from pmucat.web.routes import api
+from pmucat.web.routes import corrections, downloads, events, listings, measurements
 
 #: A shorter token could be guessed over a network.
 SHORTEST_TOKEN = 8
 _STATUS = ((NotFoundError, 404), (ServiceError, 503))
 
 
+def _plotly_folder() -> Path:
+    """Plotly's wheel ships its script, so the page needs no internet."""
+    if (spec := find_spec("plotly")) is None or spec.origin is None:
+        raise ServiceError("The web page needs Plotly. Install it with: pip install plotly")
+    return Path(spec.origin).with_name("package_data")
+
+
+def _sentence(error: Exception) -> str:
+    return str(error) if isinstance(error, PmucatError) else first_line(error) + "."
+
+
 def create(guard: Guard) -> FastAPI:
     # FastAPI's own pages of documentation load their scripts from the internet.
     app = FastAPI(title="pmucat", version="1", docs_url=None, redoc_url=None)
     app.middleware("http")(guard)
-    app.include_router(api)
+    for routes in (events, corrections, listings, measurements, downloads):
+        app.include_router(routes.api)
 
     @app.exception_handler(PmucatError)
     @app.exception_handler(DataError)
     def refuse(_request: Request, error: Exception) -> JSONResponse:
         status = next((code for kind, code in _STATUS if isinstance(error, kind)), 400)
-        return JSONResponse({"detail": first_line(error) + "."}, status)
+        return JSONResponse({"detail": _sentence(error)}, status)
 
     @app.get("/health")
     def health() -> dict[str, str]:
@@ -41,6 +54,12 @@ def create(guard: Guard) -> FastAPI:
         with services.session() as db:
             db.execute(select(1))
         return {"status": "ok"}
+
+    plotly = StaticFiles(directory=_plotly_folder())
+
+    @app.get("/plotly.min.js", include_in_schema=False)
+    async def plotting_library(request: Request) -> Response:
+        return await plotly.get_response("plotly.min.js", request.scope)
 
     app.mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
     return app

@@ -1,125 +1,166 @@
-"""Draws panels and timelines with matplotlib, without a display or any global state."""
+"""Draws an event, or any channels over a period."""
 
-import io
-import warnings
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from datetime import timedelta
+import textwrap
+from collections.abc import Sequence
+from datetime import UTC, tzinfo
+from typing import Any
 
-import matplotlib as mpl
 import numpy as np
-from matplotlib import dates
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
 
 from catalog.domain.errors import NotFoundError
-from catalog.report.browse import Timeline
+from catalog.domain.units import duration
+from catalog.report.browse import Record
 from workers.methods.measures.traces import Panel
+from workers.reporting.pictures import (
+    COLOURS,
+    DARK,
+    GREY,
+    RED,
+    Picture,
+    add_legend,
+    as_days,
+    colours_of,
+    new_picture,
+    set_scale,
+    time_axis,
+)
+from workers.reporting.series import Series
+from workers.reporting.views import EventMap, EventView
 
-#: Told apart also by most people with a colour-vision deficiency. The web page uses the same.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c6d31")
-_GREY, _DARK = "#b4bcc6", "#5b6573"
-_STYLE = {
-    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.edgecolor": _GREY,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.xmargin": 0.005,
-    "grid.color": "#edf0f3",
-    "font.size": 9,
-    "legend.frameon": False,
-    "svg.fonttype": "none",
-    "text.parse_math": False,  # a label with dollar signs is text
-    "timezone": "UTC",
-}
-
-
-@contextmanager
-def _figure(width: float, height: float) -> Iterator[Figure]:
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield Figure((width, height), layout="constrained")
+_MOST_NAMED_EVENTS, _MOST_NAMED_PMUS = 12, 5
+#: In characters.
+_TITLE_WIDTH = 110
+#: In inches: a panel of waveforms, and the row with the spectrum, the mode shape and the map.
+_PANEL_HEIGHT, _ROW_HEIGHT = 1.7, 3.0
 
 
-def _saved(figure: Figure, form: str = "svg") -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=form, dpi=130)
-    return buffer.getvalue()
-
-
-def _change(panel: Panel) -> str:
-    return f"{panel.title} change" + (f" ({panel.unit})" if panel.unit else "")
-
-
-def _short(text: str) -> str:
-    return text if len(text) <= 32 else text[:31] + "…"
-
-
-def event(panels: Sequence[Panel], title: str, form: str) -> bytes:
-    """`form` is png, svg or pdf."""
-    if not panels:
+def event(view: EventView, zone: tzinfo = UTC) -> Picture:
+    """Its waveforms, over its spectrum, mode shape and map where it has them."""
+    if not view.panels:
         raise NotFoundError("The event has no signal to draw.")
-    with _figure(9, 0.9 + 1.7 * len(panels)) as figure:
-        figure.suptitle(title, fontsize=11)
-        column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
-        for axes, panel in zip(column, panels, strict=True):
-            axes.axvline(0, color=_DARK, linewidth=0.8, linestyle=":")
-            lines = [
-                axes.plot(trace.times, trace.values, linewidth=1, zorder=9 - place)[0]
-                for place, trace in enumerate(panel.traces)
-            ]
-            names = [_short(trace.name) for trace in panel.traces]
-            axes.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
-            axes.set_title(_change(panel), loc="left", fontsize=9)
-        column[-1].set_xlabel("Seconds from the onset")
-        return _saved(figure, form)
+    row = view.row
+    onset = row["record"] or row["onset"].astimezone(zone).isoformat(" ", "milliseconds")
+    about = f"Event {row['event_id']} of {row['source']}, {onset}"
+    about += f": {row['label']}" if row["label"] else ""
+    colours = colours_of(trace.name for panel in view.panels for trace in panel.traces)
+    shape = [at for at in row["pmu_measures"] if at["mode_angle"] is not None]
+    shape = shape if len(shape) > 1 else []
+    extras = sum(map(bool, (view.spectrum, shape, view.map)))
+    heights = [0.5 + _PANEL_HEIGHT * len(view.panels), *[_ROW_HEIGHT] * bool(extras)]
+    with new_picture(10, 0.6 + sum(heights)) as figure:
+        lines = (textwrap.fill(line, _TITLE_WIDTH) for line in (row["summary"], about) if line)
+        figure.suptitle("\n".join(lines), fontsize=11)
+        parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+        _waveforms(parts[0], view.panels, colours)
+        places = iter(range(1, extras + 1))
+        if view.spectrum:
+            _spectrum(parts[1].add_subplot(1, extras, next(places)), view.spectrum, colours)
+        if shape:
+            _mode_shape(parts[1].add_subplot(1, extras, next(places), polar=True), shape)
+        if view.map:
+            _map(parts[1].add_subplot(1, extras, next(places)), view.map)
+        return figure
 
 
-def sketch(panel: Panel) -> bytes:
-    """A representative over its members."""
-    with _figure(3.6, 2.1) as figure:
-        axes, (first, *others) = figure.subplots(), panel.traces
-        for trace in others:
-            axes.plot(trace.times, trace.values, color=_GREY, linewidth=0.7)
-        axes.plot(first.times, first.values, linewidth=1.4)
-        axes.set_title(_change(panel), loc="left", fontsize=9)
-        axes.set(xlabel="Seconds from the onset", xlim=(first.times[0], first.times[-1]))
-        return _saved(figure)
+def _lines(axes: Axes, panel: Panel, colours: dict[str, str]) -> dict[str, Any]:
+    """The leading trace lies on top."""
+    return {
+        t.name: axes.plot(t.times, t.values, c=colours.get(t.name), lw=1, zorder=99 - place)[0]
+        for place, t in enumerate(panel.traces)
+    }
 
 
-def timeline(line: Timeline) -> bytes:
-    """Stacked bars: the commonest labels, then the others together, then the unlabelled."""
-    totals: Counter[str] = Counter()
-    for row in line.counts:
-        if row["label"]:
-            totals[row["label"]] += row["events"]
-    named = [label for label, _ in totals.most_common(len(COLOURS))]
-    times = sorted({row["time"] for row in line.counts})
-    heights = np.zeros((len(named) + 2, len(times)))
-    for row in line.counts:
-        layer = named.index(row["label"]) if row["label"] in named else -2 if row["label"] else -1
-        heights[layer, times.index(row["time"])] += row["events"]
-    layers = zip(
-        [*map(_short, named), "other labels", "no label"],
-        [*COLOURS[: len(named)], _DARK, _GREY],
-        heights,
-        heights.cumsum(axis=0) - heights,
-        strict=True,
-    )
-    with _figure(11, 2.8) as figure:
-        axes, width = figure.subplots(), timedelta(seconds=line.bar_s) / timedelta(days=1)
-        left = dates.date2num(times)  # type: ignore[no-untyped-call]
-        bars = {
-            name: axes.bar(left, height, 0.9 * width, below, align="edge", color=colour)
-            for name, colour, height, below in layers
-            if height.any()
-        }
-        axes.legend(bars.values(), bars, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
-        with mpl.rc_context({"date.converter": "concise"}):
-            axes.xaxis_date()
-        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.set(ylabel="Events", xlabel="UTC")
-        return _saved(figure)
+def _waveforms(figure: SubFigure, panels: Sequence[Panel], colours: dict[str, str]) -> None:
+    column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    for axes, panel in zip(column, panels, strict=True):
+        axes.axvline(0, color=DARK, linewidth=0.8, linestyle=":")
+        add_legend(axes, _lines(axes, panel, colours))
+        set_scale(axes, panel.heading, panel.unit, panel.limits)
+    column[-1].set_xlabel("Seconds from the onset")
+
+
+def _spectrum(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
+    _lines(axes, panel, colours)
+    set_scale(axes, f"{panel.title} spectrum, peak to peak", panel.unit, panel.limits)
+    axes.set_xlabel("Hz")
+
+
+def _mode_shape(axes: Axes, at_pmus: Sequence[Record]) -> None:
+    """A spoke for each PMU. Those that point opposite ways swing against each other."""
+    named = {}
+    for place, at in enumerate(sorted(at_pmus, key=lambda at: -at["mode_amplitude"])):
+        spoke = [np.radians(at["mode_angle"])] * 2, [0, at["mode_amplitude"]]
+        (line,) = axes.plot(*spoke, "o-", color=GREY, markevery=[1], markersize=4)
+        if place < _MOST_NAMED_PMUS:
+            line.set(color=COLOURS[place], zorder=3)
+            named[at["pmu"]] = line
+    axes.set(yticks=[0.5, 1], yticklabels=[])
+    axes.set_title("Mode shape", loc="left", fontsize=9)
+    add_legend(axes, named)
+
+
+def _map(axes: Axes, found: EventMap) -> None:
+    east, north = np.array([(place.longitude, place.latitude) for place in found.places]).T
+    axes.scatter(east, north, 8, GREY)
+    axes.scatter(east, north, [400 * place.share for place in found.places], RED, alpha=0.4)
+    for place in found.places[:_MOST_NAMED_PMUS]:
+        if place.share:
+            text, at = f"{place.pmu}: {place.text}", (place.longitude, place.latitude)
+            axes.annotate(text, at, (6, 6), textcoords="offset points", size=7)
+    axes.margins(0.15)
+    axes.set_aspect(1 / max(0.1, np.cos(np.radians(north.mean()))), adjustable="datalim")
+    axes.set(xlabel="Degrees east", ylabel="Degrees north")
+    axes.set_title(found.title, loc="left", fontsize=9)
+
+
+def period(series: Series, events: Sequence[Record], zone: tzinfo = UTC) -> Picture:
+    """Each line over the band of its least and greatest values, with events and bad data marked."""
+    if not any(np.isfinite(line.mean).any() for chart in series.charts for line in chart.lines):
+        raise NotFoundError(
+            f"Those channels of {series.source!r} have no samples in that period. "
+            "`pmucat pmus` shows each PMU's first and last."
+        )
+    colours = colours_of(line.name for chart in series.charts for line in chart.lines)
+    count, whole = len(series.charts[0].lines[0].mean), series.resolution == "frames"
+    times = as_days(series.first) + (np.arange(count) + 0.5 * (not whole)) * series.step_s / 86_400
+    with new_picture(11, 1.1 + 1.9 * len(series.charts)) as figure:
+        steps = "every frame" if whole else f"mean and range of each {duration(series.step_s)}"
+        marks = ["events in grey"] * bool(events) + ["bad data in red"] * bool(series.bad)
+        figure.suptitle(f"{series.source}: {', '.join([steps, *marks])}", fontsize=11)
+        column = figure.subplots(len(series.charts), sharex=True, squeeze=False)[:, 0]
+        for axes, chart in zip(column, series.charts, strict=True):
+            lines = {}
+            for line in chart.lines:
+                colour, known = colours[line.name], np.pad(np.isfinite(line.mean), 1)
+                alone = known[1:-1] & ~known[:-2] & ~known[2:]
+                (lines[line.name],) = axes.plot(times, line.mean, color=colour, linewidth=0.9)
+                axes.fill_between(times, line.minimum, line.maximum, fc=colour, alpha=0.25)
+                axes.plot(times[alone], line.mean[alone], ".", color=colour, markersize=4)
+                axes.vlines(times[alone], line.minimum[alone], line.maximum[alone], colour, lw=1)
+            pmus = {line.channel.pmu for line in chart.lines}
+            bad = [(each.started, each.ended) for each in series.bad if each.pmu in pmus]
+            _mark(axes, bad, RED, height=0.05)
+            _mark(axes, [(row["onset"], row["ended"]) for row in events], DARK, height=1)
+            add_legend(axes, lines)
+            set_scale(axes, chart.title, chart.unit, chart.limits)
+        for row in events[:_MOST_NAMED_EVENTS]:
+            name = f" {row['event_id']} {(row['kind'] or '').replace('_', ' ')}"
+            place = as_days(row["onset"]), 0.98
+            style = {"rotation": 90, "va": "top", "ha": "right", "size": 7, "color": DARK}
+            column[0].annotate(name, place, xycoords=("data", "axes fraction"), **style)
+        column[-1].set_xlim(as_days(series.since), as_days(series.until))
+        time_axis(column[-1], zone)
+        return figure
+
+
+def _mark(axes: Axes, spans: Sequence[tuple[Any, Any]], colour: str, height: float) -> None:
+    """Shade stretches of time, up to a share of the panel's height."""
+    bars = [(as_days(start), as_days(end) - as_days(start)) for start, end in spans]
+    shade: dict[str, Any] = {
+        "color": colour,
+        "alpha": 0.15 if height == 1 else 0.7,
+        "linewidth": 0.8,
+    }
+    axes.broken_barh(bars, (0, height), transform=axes.get_xaxis_transform(), **shade)
