@@ -8,6 +8,11 @@ CREATE UNIQUE INDEX job_runs_queued_once ON job_runs (job, source_id, md5(parame
 CREATE UNIQUE INDEX job_runs_running_once ON job_runs (job, source_id)
     NULLS NOT DISTINCT WHERE status = 'running';
 
+-- Events that were stored before they had kinds get theirs from a worker.
+INSERT INTO job_runs (job, source_id, parameters, started_by, every_source)
+SELECT 'measure', source_id, '{}', 'upgrade', true FROM sources s
+WHERE EXISTS (SELECT FROM events e WHERE e.source_id = s.source_id AND kind IS NULL);
+
 CREATE OR REPLACE VIEW report.job_runs AS
 SELECT r.job, s.name AS source, r.status, r.started, r.finished, r.error, r.run_id, r.queued,
     r.started_by, r.parameters, r.outcome, r.outcome ->> 'summary' AS summary, r.attempts, r.worker

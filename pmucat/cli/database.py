@@ -23,9 +23,11 @@ def upgrade() -> None:
     """Bring the database to this program's schema. Other commands do so too, when needed."""
     from catalog.db import schema
     from pmucat import services
+    from pmucat.services import upgrading
 
-    changed = schema.upgrade(services.running_database_url())
+    changed = schema.upgrade(url := services.running_database_url())
     print(f"The schema is {'now' if changed else 'already'} at version {schema.revisions()[-1]}.")
+    upgrading.start_queued_jobs(url)
 
 
 @db_app.command()

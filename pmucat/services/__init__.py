@@ -36,8 +36,12 @@ def database_url() -> str:
     """The URL of a running, migrated database, as libpq takes it. It may hold a password."""
     url = running_database_url()
     if url not in _migrated:
-        schema.upgrade(url)
+        upgraded = schema.upgrade(url)
         _migrated.add(url)
+        if upgraded:
+            from pmucat.services import upgrading
+
+            upgrading.start_queued_jobs(url)
     return url
 
 

@@ -122,7 +122,7 @@ def _staff(db: Session) -> Iterator[Check]:
     """Without `up`, a missing worker is a fault only if there is none, or work waits for it."""
     members, is_up = worker_registry.members(database.cursor(db)), background.is_up(Home.chosen())
     unattended = is_up or any(member.duty == worker_registry.SCHEDULER for member in members)
-    needed = {JOBS[run.job].queue for run in job_runs.unfinished(db)}
+    needed = {JOBS[run.job].queue for run in job_runs.unfinished(db) if run.job in JOBS}
     for duty in (worker_registry.SCHEDULER, *Queue):
         kind = "service" if duty == worker_registry.SCHEDULER else "worker"
         present = [member for member in members if member.duty == duty]

@@ -7,12 +7,19 @@ from pathlib import Path
 from catalog.db import backup, database
 from catalog.db.backup.contents import Manifest, Progress
 from pmucat import services, terminal
+from pmucat.services import upgrading
 from pmucat.services.home import Home
 from pmucat.services.postgres import Postgres
 
 
 def restore(file: Path, progress: Progress, *, replace: bool) -> Manifest:
-    """Only a database can migrate a backup. One that is too old takes a detour through another."""
+    manifest = _load(file, progress, replace)
+    upgrading.start_queued_jobs(services.database_url())
+    return manifest
+
+
+def _load(file: Path, progress: Progress, replace: bool) -> Manifest:
+    """A backup older than the catalog's schema is first migrated in a scratch database."""
     try:
         return backup.restore(services.running_database_url(), file, progress, replace=replace)
     except backup.OlderBackupError:

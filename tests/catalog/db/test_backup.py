@@ -187,6 +187,9 @@ def test_an_older_backup_replaces_a_catalog_that_has_been_upgraded(
     assert pmucat.sql("SELECT event_id, source FROM report.events") == [
         {"event_id": event_id, "source": "old"}
     ]
+    assert pmucat.sql("SELECT job, source, started_by, status FROM report.job_runs") == [
+        {"job": "measure", "source": "old", "started_by": "upgrade", "status": "queued"}
+    ]
     assert not pmucat.postgres.home.scratch.root.exists()
 
 
