@@ -13,6 +13,7 @@ from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
 
+from catalog.db.connection import copy
 from catalog.domain.prefetch import one_ahead
 
 _HEADER = b"PGCOPY\n\xff\r\n\x00" + bytes(8)
@@ -89,7 +90,7 @@ def _copy(db: Session, statement: str, parameters: Mapping[str, object], file: A
     connection = db.connection()
     try:
         with cast(Cursor, connection.connection.cursor()) as cursor:
-            cursor.copy_expert(cursor.mogrify(statement, parameters), file)
+            copy(cursor, cursor.mogrify(statement, parameters), file)
     except psycopg2.Error as error:
         lost = isinstance(error, psycopg2.OperationalError | psycopg2.InterfaceError)
         lost = lost or error.pgcode is None

@@ -2,14 +2,18 @@
 
 import errno
 import re
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import psycopg2
 from psycopg2 import errors
 from psycopg2.extensions import connection as Connection  # noqa: N812
+from psycopg2.extensions import cursor as Cursor  # noqa: N812
 from psycopg2.extensions import make_dsn, parse_dsn
+from psycopg2.sql import Composable
 
 from catalog.domain.errors import ServiceError
 
@@ -17,6 +21,7 @@ _SCHEME = re.compile(r"^postgres(ql)?(\+\w+)?://")
 _STARTING = re.compile("starting up|in recovery mode|not yet accepting")
 _STARTING_PATIENCE_S = 10.0
 _NO_SPACE = re.compile("No space left on device|Disk quota exceeded")
+_LAST_WORDS = re.compile("(?:FATAL|PANIC): +(.+)")
 _DEFAULTS = {
     "application_name": "pmucat",
     "client_encoding": "UTF8",
@@ -113,6 +118,31 @@ def _connect_patiently(dsn: str) -> Connection:
             if not _STARTING.search(str(error)) or time.monotonic() > deadline:
                 raise
         time.sleep(0.1)
+
+
+def copy(cursor: Cursor, statement: str | bytes | Composable, file: Any, size: int = 8192) -> None:
+    """`copy_expert`, with the server's last words if it goes down meanwhile, as on a full disk.
+
+    psycopg2 then prints the server's error as a traceback, and raises only "invalid socket".
+    """
+    usual_hook = sys.excepthook
+
+    def hook(kind: type[BaseException], error: BaseException, trace: Any) -> None:
+        if not isinstance(error.__cause__, psycopg2.Error):
+            usual_hook(kind, error, trace)
+
+    sys.excepthook = hook
+    try:
+        cursor.copy_expert(statement, file, size)
+    except psycopg2.Error as error:
+        said = (
+            None if error.pgcode else _LAST_WORDS.search(cursor.connection.info.error_message or "")
+        )
+        if said:
+            raise psycopg2.OperationalError(said[1]) from None
+        raise
+    finally:
+        sys.excepthook = usual_hook
 
 
 def first_line(error: BaseException) -> str:

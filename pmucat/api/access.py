@@ -9,6 +9,7 @@ from pathlib import Path
 
 from sqlalchemy.orm import Session
 
+from catalog.db.connection import DatabaseAwayError
 from pmucat import services
 
 #: The services are chosen by the environment, which the threads of a process share.
@@ -40,6 +41,8 @@ class Access:
             os.environ.update(self._variables)
             try:
                 yield
+            except DatabaseAwayError as error:
+                raise services.diagnosed(error) from None
             finally:
                 for name in self._variables:
                     del os.environ[name]

@@ -84,7 +84,9 @@ def execute(arguments: Sequence[str]) -> int:
     try:
         app(list(arguments), prog_name="pmucat")
     except PmucatError as error:
-        terminal.say(f"pmucat: {error}")
+        from pmucat.services import diagnosed
+
+        terminal.say(f"pmucat: {diagnosed(error)}")
         return 1
     except UnicodeEncodeError as error:
         terminal.say(

@@ -1,12 +1,13 @@
 """The database and the broker: outside servers where a URL names them, embedded ones otherwise."""
 
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from catalog.db import connection, schema
-from catalog.domain.errors import InputError
+from catalog.domain.errors import InputError, PmucatError
 from pmucat.services.home import Home
 from pmucat.services.postgres import OpenPort, Postgres
 from pmucat.services.valkey import Valkey
@@ -15,6 +16,9 @@ if TYPE_CHECKING:
     from sqlalchemy.orm import Session
 
     from workers.runtime.app import Broker
+
+#: PostgreSQL writes its log in files of 16 MB, and stops if it cannot make the next one.
+_LEAST_FREE_BYTES = 64_000_000
 
 _migrated: set[str] = set()
 
@@ -52,6 +56,22 @@ def session() -> Iterator["Session"]:
 
     with database.session(database_url()) as db:
         yield db
+
+
+def diagnosed(error: PmucatError) -> PmucatError:
+    """The error, or else the full disk that brought the embedded database down.
+
+    A server that cannot write its log drops every connection, and tells only one of them why.
+    """
+    if not isinstance(error, connection.DatabaseAwayError) or outside_database_url():
+        return error
+    data = Postgres(Home.chosen()).data
+    if not data.exists() or (free := shutil.disk_usage(data).free) >= _LEAST_FREE_BYTES:
+        return error
+    return connection.DiskFullError(
+        f"The database stopped, as its disk is full: {free / 1e6:.0f} MB are free at {data}. "
+        "Nothing is half-written. Free some space outside that folder, then run the command again."
+    )
 
 
 def outside_broker_url() -> str | None:

@@ -4,6 +4,7 @@ The process inherits a lock on its pid file, which the system frees when it and 
 gone. So a stale file is never believed, and a pid that was used again is never signalled.
 """
 
+import errno
 import fcntl
 import os
 import shutil
@@ -126,6 +127,11 @@ class Daemon:
 
     def failure(self) -> ServiceError:
         lines = self.log.read_text(errors="replace").splitlines() if self.log.exists() else []
+        if any(os.strerror(errno.ENOSPC) in line for line in lines[-5:]):
+            return ServiceError(
+                f"The {self.name} cannot start, as the disk of {self.home.root} is full. Free "
+                "some space there, but delete nothing in that folder. Then run the command again."
+            )
         return ServiceError(
             f"The {self.name} did not start. Its log, {self.log}, ends:\n" + "\n".join(lines[-5:])
         )

@@ -141,7 +141,7 @@ def test_an_event_in_a_replayed_stream_is_catalogued_and_told_of_once(up, tmp_pa
     ):
         up("alert", "mail-server", mailbox.url)
         places = "--webhook", webhook.url, "--email", "desk@example.org"
-        up("alert", "add", "severe", *places, "--min-severity", 10, "--gather", 0)
+        up("alert", "add", "severe", *places, "--min-severity", 1, "--gather", 0)
         listen = "listen", player.stdout.readline().strip(), "--source", "live"
         with running(up.start(*listen, **pipes)) as listener:
             (event,) = eventually(lambda: up.sql(query, [onset]), PATIENCE_S)

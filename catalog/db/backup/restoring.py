@@ -96,7 +96,7 @@ def _load(cursor: Cursor, archive: zipfile.ZipFile, manifest: Manifest, progress
         progress(f"Restoring {part.day or part.table}", done / len(manifest.parts))
         with archive.open(part.member) as member:
             statement = copy.format(Identifier(part.table), part.column_list)
-            cursor.copy_expert(statement, member, contents.COPY_BYTES)
+            connection.copy(cursor, statement, member, contents.COPY_BYTES)
         loaded[part.member] = cursor.rowcount
     for name, saved in (contents.row_counts(archive) or {}).items():
         if loaded.get(name) != saved:

@@ -1,8 +1,10 @@
+import struct
+
 import pytest
 from sqlalchemy import text
 from sqlalchemy.exc import ProgrammingError
 
-from catalog.db import connection, database
+from catalog.db import binary_copy, connection, database
 from catalog.domain.errors import ServiceError
 
 
@@ -48,3 +50,22 @@ def test_a_full_disk_is_named_and_counts_as_transient(database_url):
     ):
         db.execute(text(full))
     assert connection.is_transient(refusal.value)
+
+
+@pytest.mark.parametrize("rows", [1, 500_000])
+def test_a_server_that_goes_down_on_a_full_disk_during_copy_is_not_called_lost(
+    database_url, capfd, rows
+):
+    """As PostgreSQL does when it cannot write its log. `exit_on_error` makes the error fatal."""
+    doomed = """
+        CREATE TABLE doomed (number integer);
+        CREATE FUNCTION fail() RETURNS trigger LANGUAGE plpgsql
+            AS $$ BEGIN RAISE disk_full USING MESSAGE = 'No space left on device'; END $$;
+        CREATE TRIGGER fail BEFORE INSERT ON doomed FOR EACH ROW EXECUTE FUNCTION fail();
+        SET exit_on_error = on
+    """
+    row = struct.pack("!hii", 1, 4, 7)
+    with pytest.raises(ServiceError, match="disk is full"), database.session(database_url) as db:
+        db.execute(text(doomed))
+        binary_copy.write(db, "doomed", [row * rows])
+    assert capfd.readouterr().err == ""

@@ -12,6 +12,7 @@ import pytest
 
 from catalog.db import connection
 from catalog.domain.errors import InputError, ServiceError
+from pmucat import services
 from pmucat.services import account
 from pmucat.services.home import Home
 from pmucat.services.postgres import OpenPort, Postgres
@@ -129,3 +130,11 @@ def test_a_home_that_cannot_be_made_is_refused(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(ServiceError, match="PMUCAT_HOME"):
         Postgres(Home(tmp_path / "file" / "home")).start()
+
+
+def test_a_lost_connection_is_put_down_to_the_disk_only_if_that_is_full(postgres, monkeypatch):
+    monkeypatch.setenv("PMUCAT_HOME", str(postgres.home.root))
+    lost = connection.DatabaseAwayError("The connection was lost.")
+    assert services.diagnosed(lost) is lost
+    monkeypatch.setattr(services, "_LEAST_FREE_BYTES", 10**18)
+    assert "disk is full" in str(services.diagnosed(lost))
