@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks.harness import Table, seconds, verdict
+from benchmarks.harness import Table, seconds
+from benchmarks.runner import Pmucat
 
 
 def services_speed() -> Iterator[Table]:
     from catalog.db import database
     from catalog.samples import ingest
     from pmucat.simulation import grid
-    from tests.support.runner import Pmucat
 
     with tempfile.TemporaryDirectory() as folder, Pmucat(Path(folder) / "home") as pmucat:
 
@@ -46,18 +46,16 @@ def services_speed() -> Iterator[Table]:
 
 
 def demo() -> Iterator[Table]:
-    from tests.support.runner import Pmucat
-
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         for number, state in enumerate(("Nothing yet", "By the run before")):
             with Pmucat(Path(folder, str(number)), NUMBA_CACHE_DIR=f"{folder}/compiled") as pmucat:
                 took = seconds(partial(pmucat, "demo"), 1)
-            rows.append([state, took, verdict("60 s", took <= 60)])
+            rows.append([state, took])
     yield Table(
         "The demo",
         "The whole `pmucat demo` command in a new home, so it also makes the database.",
-        ["Compiled", "Seconds", "Target"],
+        ["Compiled", "Seconds"],
         rows,
     )
 

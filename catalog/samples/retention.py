@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
 
 from psycopg2.errors import DeadlockDetected, LockNotAvailable
-from sqlalchemy import ColumnElement, delete, exists, func, select, text
+from sqlalchemy import ColumnElement, cast, delete, exists, func, literal, select, text
+from sqlalchemy.dialects.postgresql import INT8MULTIRANGE
 from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
 
@@ -95,8 +96,9 @@ def _expiring(
     """Conditions for the source's old windows of the day, and for those that analysis needs."""
     # Given a subquery instead of the ids, TimescaleDB would decompress every other source.
     own = RawWindow.channel_id.in_([row.channel_id for row in sources.channels(db, source)])
-    needed = ",".join(f"[{span.start},{span.stop})" for span in _needed(db, source, day))
-    is_needed = RawWindow.first_frame.bool_op("<@")(text(f"int8multirange '{{{needed}}}'"))
+    spans = ",".join(f"[{span.start},{span.stop})" for span in _needed(db, source, day))
+    needed = cast(literal(f"{{{spans}}}"), INT8MULTIRANGE)
+    is_needed = RawWindow.first_frame.bool_op("<@")(needed)
     return own & _on(day) & (RawWindow.started < before), is_needed
 
 
