@@ -4,17 +4,19 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from sqlalchemy.orm import Session
 
+from catalog.db.models.events import TRUSTED_ORIGINS
 from catalog.db.models.measurements import Source
 from catalog.domain.errors import InputError
 from catalog.domain.findings import LoggedEvent
 from catalog.domain.recording import FrameGrid, to_datetime, to_ns
 from catalog.events import events
-from catalog.samples import coverage
+from catalog.samples import clips, coverage
 from catalog.samples.coverage import Stretch
 from pmucat import terminal
 from workers.methods.evaluation import scoring
@@ -88,11 +90,25 @@ def evaluate(
         "onset_error_largest_s": float(errors.max()) if timed else None,
         "onset_exact": float(np.mean(errors * float(grid.rate) < 0.5)) if timed else None,
         "iar": None if scope.alone else naming.iar,
+        "already_labelled": sum(verdict.labelled for _, verdict in pairs),
         "elar": naming.elar,
         "alar": naming.alar,
         "labels": _by_label(logged, pairs),
         "empty_clips": [{"record": row.record, "label": row.label} for row in empty],
     }
+
+
+def folder_labels(db: Session, source: Source, folder: Path | None) -> list[LoggedEvent]:
+    """A row for each clip that was ingested from within `folder`, or for every clip."""
+    if folder is None:
+        return clips.folder_labels(db, source)
+    paths = (clip.full_path for clip in clips.every(db, source))
+    if not (within := {path for path in paths if Path(path).is_relative_to(folder.resolve())}):
+        raise InputError(
+            f"No clip of {source.name!r} came from {folder}. Ingest it with --clips first, or "
+            "leave the folder out to score every clip."
+        )
+    return clips.folder_labels(db, source, within)
 
 
 def _found(
@@ -109,7 +125,13 @@ def _found(
         ]
     starts = [period.start for period in periods]
     return [
-        Verdict(to_ns(event.onset), event.identified_as, tuple(event.location), event.severity)
+        Verdict(
+            to_ns(event.onset),
+            event.identified_as,
+            tuple(event.location),
+            event.severity,
+            event.label_origin in TRUSTED_ORIGINS,
+        )
         for event in events.between(db, source, periods[0].start, periods[-1].stop)
         if event.onset_frame in periods[bisect_right(starts, event.onset_frame) - 1]
         and (scope.detector is None or scope.detector in event.detectors)
@@ -220,8 +242,13 @@ def print_tables(result: dict[str, Any]) -> None:
         ["confusion: logged \\ identified", *names],
         ([row["label"], *(row["identified_as"].get(name, 0) for name in names)] for row in labels),
     )
+    if result["iar"] and result["already_labelled"]:
+        print(
+            f"\nA person or a log has labelled {result['already_labelled']:,} of the matched "
+            "events. If the dictionary learned from them, iar is higher than new events will get."
+        )
     if empty := result["empty_clips"]:
-        print(f"\nNothing was detected in {len(empty):,} labelled clips:")
+        print(f"\nNothing was detected in {len(empty):,} of the labelled clips:")
         terminal.print_table(["record", "label"], ([*row.values()] for row in empty[:_SHOWN]))
         if len(empty) > _SHOWN:
             print(f"and {len(empty) - _SHOWN:,} more, which --format json lists.")

@@ -238,6 +238,18 @@ def failed(db: Session, source: Source) -> list[Block]:
     return list(db.scalars(query.execution_options(populate_existing=True)))
 
 
+def unanalysed(db: Session, source: Source, among: Collection[int]) -> list[Block]:
+    """Those of these blocks whose samples could not be searched for events."""
+    query = select(Block).where(_of(source), Block.unanalysed.is_not(None))
+    found = db.scalars(query.order_by(Block.start_frame).execution_options(populate_existing=True))
+    return [block for block in found if block.start_frame in among]
+
+
+def any_inherited(db: Session, source: Source) -> bool:
+    """Whether some events are still those that an earlier release found."""
+    return bool(db.scalar(select(exists().where(_of(source), Block.inherited))))
+
+
 def _ready() -> ColumnElement[bool]:
     """The blocks that a worker should take now, unasked."""
     other = aliased(Block)

@@ -46,11 +46,13 @@ CREATE TABLE analysis_settings (
 -- NULL in a block that no stream has touched.
 -- provisional: its last analysis was not the final one.
 -- due_at: when an open block is analysed next, or a failed one is tried again.
+-- unanalysed: why its samples could not be searched for events, as when they are too few.
 ALTER TABLE blocks
     ADD inherited boolean NOT NULL DEFAULT false,
     ADD open_until timestamptz,
     ADD provisional boolean NOT NULL DEFAULT false,
-    ADD due_at timestamptz NOT NULL DEFAULT now();
+    ADD due_at timestamptz NOT NULL DEFAULT now(),
+    ADD unanalysed text;
 UPDATE blocks SET inherited = true WHERE analysed_revision = revision AND NOT partial;
 DROP INDEX blocks_waiting;
 CREATE INDEX blocks_waiting ON blocks (source_id, start_frame)

@@ -167,13 +167,14 @@ def evaluate(
     source: OneSource,
     file: Annotated[
         Path | None,
-        typer.Argument(metavar="FILE", help="Events: a time or a clip's file, label, location."),
+        typer.Argument(
+            metavar="FILE",
+            help="A log, with a label and a time or a clip in each row; or a folder of clips.",
+        ),
     ] = None,
     label_by_folder: Annotated[
         bool,
-        typer.Option(
-            "--label-by-folder", help="In place of FILE: each clip's folder is its label."
-        ),
+        typer.Option("--label-by-folder", help="Each clip's folder is its label."),
     ] = False,
     tolerance: Annotated[
         float | None,
@@ -213,8 +214,9 @@ def evaluate(
     from pmucat.services import session
     from workers.methods.evaluation.scoring import TOLERANCE_S
 
-    if (file is None) != label_by_folder:
-        raise InputError("Give a file of events, or else --label-by-folder.")
+    label_by_folder |= bool(file and file.is_dir())
+    if (file is None or file.is_dir()) != label_by_folder:
+        raise InputError("Give a log of events, or else --label-by-folder.")
     if alone and detector is None:
         raise InputError("--alone scores one detector. Name it with --detector.")
     tolerance_s = TOLERANCE_S if tolerance is None else tolerance
@@ -223,8 +225,8 @@ def evaluate(
     scope = evaluation.Scope(tolerance_s, since, until, detector and check_name(detector), alone)
     with session() as db, terminal.progress() as progress:
         scored = sources.named(db, source)
-        if file is None:
-            log = clips.folder_labels(db, scored)
+        if file is None or label_by_folder:
+            log = evaluation.folder_labels(db, scored, file)
         else:
             rows = read_log(
                 file, timezone=timezone, start=start, day_first=day_first, encoding=encoding

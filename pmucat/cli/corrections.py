@@ -5,8 +5,10 @@ from typing import Annotated
 import typer
 
 from catalog.domain.errors import InputError
+from catalog.report import local_time
 from pmucat import terminal
 from pmucat.cli.labels import Author
+from pmucat.cli.options import LocalTime
 
 app = typer.Typer()
 event_app = typer.Typer(help="Add, dismiss, restore and annotate events.", no_args_is_help=True)
@@ -35,14 +37,7 @@ def add(
     exact: Annotated[
         bool, typer.Option("--exact", help="Keep TIME, and seek no clear change close by.")
     ] = False,
-    timezone: Annotated[
-        str | None,
-        typer.Option(
-            envvar="PMUCAT_TIMEZONE",
-            metavar="ZONE",
-            help="The zone of times written without one, such as Europe/Oslo; else UTC.",
-        ),
-    ] = None,
+    timezone: LocalTime = None,
     author: Author = None,
 ) -> None:
     """Add an event that was missed, and print its id.
@@ -53,13 +48,12 @@ def add(
     """
     if log_row is not None and (time or until or label or exact):
         raise InputError("--log-row gives the time and the label. Leave out the others.")
-    from catalog.domain.recording import to_datetime
     from catalog.events import events
-    from catalog.readers.times.text import instant_ns
     from catalog.samples import sources
     from pmucat import services
     from workers.actions import corrections
 
+    zone = local_time.zone_named(timezone)
     with services.session() as db:
         if log_row is not None:
             event_id = corrections.add_logged_event(db, log_row, author=author)
@@ -68,14 +62,14 @@ def add(
         elif time is None or source is None:
             raise InputError("Give the event's TIME and --source, or else --log-row.")
         else:
-            onset = to_datetime(instant_ns(time, timezone))
-            end = to_datetime(instant_ns(until, timezone)) if until else None
+            onset = local_time.moment(time, zone)
+            end = local_time.moment(until, zone) if until else None
             chosen = sources.named(db, source)
             event_id = corrections.add_event(
                 db, chosen, onset, end, label=label, note=note, author=author, exact=exact
             )
         event = events.numbered(db, event_id)
-        began, summary = event.onset.isoformat(" ", "milliseconds"), event.summary
+        began, summary = event.onset.astimezone(zone).isoformat(" ", "milliseconds"), event.summary
     terminal.say(f"Added event {event_id} at {began}" + (f": {summary}" if summary else "."))
     print(event_id)
 

@@ -1,6 +1,5 @@
 """The analyze job: from outstanding samples to clustered, identified and labelled events."""
 
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -13,13 +12,12 @@ from catalog.db.models.measurements import Source
 from catalog.domain.errors import PmucatError
 from catalog.events import analysis_settings, blocks, events
 from workers.jobs.interface import Outcome, Run
-from workers.steps import catalogue, detector_choice, initial_fit, measure
+from workers.steps import analysis_notes, catalogue, detector_choice, initial_fit, measure
 from workers.steps.detect import Worklist, still_learning
 from workers.steps.detector_choice import UsableModels
 
 #: While a stream runs, the other worker processes are left to it, unless more blocks wait.
 _FEW_BLOCKS = 6
-_UNTRAINED = "it is untrained; on a feeder, `pmucat run train` trains it"
 
 
 def analyze(run: Run) -> Outcome:
@@ -48,7 +46,7 @@ def analyze(run: Run) -> Outcome:
 
     deleted, count = analysis_settings.unreported_deletions(db, source), len(worklist.revisions)
     summary = f"{catalogued} new or changed events" + (f", {deleted} deleted." if deleted else ".")
-    skipped = worklist.skipped | _without_model(db, source, parameters)
+    skipped = worklist.skipped | analysis_notes.without_model(db, source, parameters)
     return {
         "blocks": count,
         "events": catalogued,
@@ -56,7 +54,7 @@ def analyze(run: Run) -> Outcome:
         "detectors": worklist.detectors,
         "skipped": skipped,
         "summary": summary if count or deleted else "Nothing to analyse.",
-        "notes": _skip_notes(run, worklist, skipped) + (_vanished_note(run) if count else []),
+        "notes": analysis_notes.of(run, worklist, skipped),
     }
 
 
@@ -121,39 +119,6 @@ def _catalogue(run: Run) -> int:
         count += done
         if done < catalogue.BATCH:
             return count
-
-
-def _without_model(db: Session, source: Source, parameters: Mapping[str, Any]) -> dict[str, str]:
-    models = UsableModels(db, source)
-    names = parameters.get("detectors") or detector_choice.chosen(db, source)
-    return {n: models.unsuited.get(n, _UNTRAINED) for n in names if n not in models.rows}
-
-
-def _skip_notes(run: Run, worklist: Worklist, skipped: Mapping[str, str]) -> list[str]:
-    """Each reason is given once, unless the detector was asked for or nothing could be analysed."""
-    if run.parameters.get("detectors"):
-        told = skipped
-    elif run.parameters.get("new_data_only") or not worklist.revisions:
-        told = {}
-    else:
-        told = analysis_settings.unreported_skips(run.db, run.source, skipped)
-        told |= worklist.unanalysed if worklist.detectors else skipped
-    by_reason = defaultdict(list)
-    for name, reason in told.items():
-        by_reason[reason].append(name)
-    return [
-        f"{', '.join(names)} {'is' if len(names) == 1 else 'are'} skipped: {reason}"
-        for reason, names in by_reason.items()
-    ]
-
-
-def _vanished_note(run: Run) -> list[str]:
-    count = events.vanished_count(run.db, run.source, run.db.get_one(JobRun, run.run_id).queued)
-    note = (
-        f"{count} labelled events are no longer found. They are kept with their labels, and "
-        "listed in report.label_conflicts."
-    )
-    return [note] if count else []
 
 
 def _report_failures(db: Session, source: Source, worklist: Worklist) -> None:

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from datetime import timedelta
 
@@ -23,7 +23,7 @@ from catalog.samples import pmu_states, profiles, quality
 from workers.methods import analysis
 from workers.methods.detectors import TRAINED_ON_REQUEST
 from workers.steps import catalogue, detector_choice
-from workers.steps.detector_choice import UsableModels
+from workers.steps.detector_choice import BASIC, UsableModels
 from workers.steps.training_data import TRAINING_S
 
 #: Every detector looks at a stream's open block this many seconds apart, or less often where that
@@ -37,6 +37,14 @@ def still_learning(models: UsableModels) -> bool:
     """Whether the models will be fitted again as the source grows, which changes its events."""
     first_fits = (row for row in models.rows.values() if row.made_by == "analyze")
     return not models.rows or any(row.trained_seconds < TRAINING_S for row in first_fits)
+
+
+def _why_unanalysed(ran: Collection[str], findings: Findings) -> str | None:
+    """The detector that needs the least data speaks for all. Without it, none must have run."""
+    if BASIC in ran:
+        return findings.skipped.get(BASIC)
+    reasons = [findings.skipped.get(name) for name in ran]
+    return reasons[0] if reasons and all(reasons) else None
 
 
 class Worklist:
@@ -63,8 +71,6 @@ class Worklist:
             )
         #: Why a detector was left out of some block.
         self.skipped: dict[str, str] = {}
-        #: The same, for the blocks that no detector could look at.
-        self.unanalysed: dict[str, str] = {}
         #: Events of live streams that were catalogued with their blocks.
         self.catalogued = 0
 
@@ -115,8 +121,6 @@ class Worklist:
         expired = block_samples.any_expired(db, source, start)
         findings = analysis.find_events(raw, models, self._profile)
         self.skipped |= findings.skipped
-        if models.keys() <= findings.skipped.keys():
-            self.unanalysed |= findings.skipped
 
         hold(db, Lock.EVENTS, source.source_id)
         found, spared = Analysis(raw, findings.events, self._models.ids), False
@@ -137,6 +141,7 @@ class Worklist:
         block.analysed_revision, block.detectors = revision, sorted(models)
         block.provisional, block.inherited = provisional, block.inherited and not afresh
         block.attempts, block.error = 0, None
+        block.unanalysed = None if provisional else _why_unanalysed(models, findings)
         pause = max(_REVIEW_EVERY_S, (time.monotonic() - began) / _REVIEW_SHARE)
         block.due_at = func.clock_timestamp() + timedelta(seconds=pause)
         db.flush()

@@ -10,6 +10,9 @@ from catalog.domain.findings import Model
 from catalog.events import analysis_settings, detector_models
 from workers.methods.detectors import DETECTORS, NAMES
 
+#: The detector that finds most events by itself, and needs the fewest frames.
+BASIC = "transient"
+
 
 def chosen(db: Session, source: Source) -> list[str]:
     """The detectors that a user has chosen for the source, or else the default set."""

@@ -16,7 +16,7 @@ from workers.methods.detectors import TRAINED_ON_REQUEST
 from workers.steps import training_data
 from workers.steps.training_data import TRAINING_S
 
-#: A model fitted on first sight is fitted again when its source has grown this many times.
+#: A model that `analyze` fitted is fitted again when its source has grown this many times.
 GROWTH = 2.0
 
 
@@ -28,7 +28,10 @@ def fit(
     *,
     exact: bool = False,
 ) -> None:
-    """Workers that call this together share the detectors, and each returns when all are fitted."""
+    """Workers that call this together share the detectors, and each returns when all are fitted.
+
+    With `exact`, a model that has had too little data is fitted again if any more has come.
+    """
     seen = detector_models.current(db, source)
     due = _due(db, source, seen, names, exact)
     gathered = cache(partial(train.gather, db, source, "analyze"))
@@ -38,11 +41,12 @@ def fit(
                 old = detector_models.current(db, source).get(name)
                 if old is seen.get(name):  # else another worker has fitted it since
                     progress(done / len(due))
-                    training, provenance = gathered()
+                    training, fitting = gathered()
                     tuned = old.tuned if old else {}
                     fitted = train.fit(name, replace(training, settings=tuned))
-                    detector_models.add(db, source, name, fitted, tuned, provenance)
-                    if old and old.trained_seconds < TRAINING_S:
+                    detector_models.add(db, source, name, fitted, tuned, fitting)
+                    still_unsuited = old and old.unsuited and isinstance(fitted, str)
+                    if old and old.trained_seconds < TRAINING_S and not still_unsuited:
                         blocks.mark_all(db, source)
             db.commit()
 

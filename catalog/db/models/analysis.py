@@ -52,6 +52,7 @@ class Block(Base):
     open_until: Mapped[datetime | None]
     provisional: Mapped[bool] = mapped_column(server_default="false")
     due_at: Mapped[Now]
+    unanalysed: Mapped[str | None]
 
 
 class AnalysisSettings(Base):

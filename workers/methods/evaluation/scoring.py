@@ -65,6 +65,8 @@ class Verdict:
     identified_as: str | None
     location: tuple[str, ...]
     severity: float = 0.0
+    #: A person or a log has labelled it, so the dictionary may have learned from it.
+    labelled: bool = False
 
 
 @dataclass(frozen=True)
