@@ -156,7 +156,7 @@ def _simulations() -> Iterator[tuple[str, tuple[list[str], list["Signature"]]]]:
 def _shapes(signatures: list["Signature"]):
     import numpy as np
 
-    from workers.methods.clustering import shape
+    from workers.methods.comparison import shape
 
     return np.array([shape.of(signature) for signature in signatures])
 
@@ -166,7 +166,8 @@ def _by_similarity(kinds: list[str], signatures: list["Signature"]) -> Iterator[
     from scipy.spatial.distance import squareform
     from sklearn.metrics import adjusted_rand_score
 
-    from workers.methods.clustering import groups, maxcorr
+    from workers.methods.clustering import groups
+    from workers.methods.comparison import maxcorr
 
     channels = [c for c in signatures[0].signals.channels if c.quantity in maxcorr.FEATURES]
     windows = maxcorr.windows(signatures, channels)

@@ -22,7 +22,8 @@ _BATCH = 200
 def maxcorr_speed() -> Iterator[Table]:
     import numpy as np
 
-    from workers.methods.clustering import groups, maxcorr, shape
+    from workers.methods.clustering import groups
+    from workers.methods.comparison import maxcorr, shape
 
     signatures = list(_events(2000))
     channels = [c for c in signatures[0].signals.channels if c.quantity in maxcorr.FEATURES]
@@ -139,7 +140,7 @@ def _events(count: int, seed: int = 0) -> Iterator["Signature"]:
 def _fill(source: "Curated", count: int) -> None:
     """Events with their shapes, all in one cluster, so that re-clustering has to move many."""
     from catalog.curation import clusters, shapes
-    from workers.methods.clustering import shape
+    from workers.methods.comparison import shape
 
     ids = source.store_bare(count)
     packed = {e: shape.pack(shape.of(s)) for e, s in zip(ids, _events(count), strict=True)}
@@ -158,8 +159,8 @@ def _stored_ms(source: "Curated") -> float:
 def _assigning_ms() -> float:
     import numpy as np
 
-    from workers.methods.clustering import shape
     from workers.methods.clustering.active import Arrival, Representatives
+    from workers.methods.comparison import shape
 
     events = list(_events(_BATCH))
     known = Representatives(range(100), np.array([shape.of(s) for s in events[:100]]), [0.1] * 100)

@@ -21,6 +21,7 @@ from catalog.samples.coverage import Stretch
 from pmucat import terminal
 from workers.methods.evaluation import scoring
 from workers.methods.evaluation.scoring import Verdict
+from workers.methods.labelling.main_event import main_event
 
 #: A recording that ends this near the log's first or last row is taken to be logged to its end.
 #: In a longer one, nothing says that the log goes on.
@@ -162,13 +163,13 @@ def _once_a_recording(logged: list[LoggedEvent]) -> list[LoggedEvent]:
 def _at_main_events(
     logged: list[LoggedEvent], found: list[Verdict]
 ) -> tuple[list[LoggedEvent], list[LoggedEvent]]:
-    """The rows whose clips hold no event, and all rows with each clip narrowed to its worst."""
+    """The rows whose clips hold no event, and all rows with each clip narrowed to its main one."""
     onsets, empty, rows = [verdict.onset_ns for verdict in found], [], []
     for row in logged:
         rows.append(row)
         if row.until_ns is not None:
             within = found[bisect_left(onsets, row.time_ns) : bisect_right(onsets, row.until_ns)]
-            if main := max(within, key=lambda verdict: verdict.severity, default=None):
+            if main := main_event(within, lambda verdict: verdict.severity):
                 rows[-1] = replace(row, time_ns=main.onset_ns, until_ns=main.onset_ns)
             else:
                 empty.append(row)

@@ -121,14 +121,14 @@ def found(
     source: Source,
     category: str,
     representative_id: int | None,
-    shape: bytes,
+    fingerprint: bytes,
     radius: float,
 ) -> Cluster:
     cluster = Cluster(
         source_id=source.source_id,
         category=category,
         representative_id=representative_id,
-        shape=shape,
+        fingerprint=fingerprint,
         radius=radius,
     )
     db.add(cluster)

@@ -41,9 +41,9 @@ class Evidence:
 
 
 @dataclass(frozen=True)
-class LabelledShape:
+class Example:
     label: str
-    shape: bytes
+    fingerprint: bytes
     radius: float
 
 
@@ -166,9 +166,12 @@ def unlabelled_members(db: Session, cluster_ids: Collection[int], latest: int) -
     return list(db.scalars(statement, {"clusters": list(cluster_ids), "latest": latest}))
 
 
-def named_shapes(db: Session, cluster_id: int, latest: int) -> list[bytes]:
-    """The shapes that a cluster's label was given to: the `latest` of those that a person or a
-    log labelled so, and of those that were there when a person named the cluster itself."""
+def named_fingerprints(db: Session, cluster_id: int, latest: int) -> list[bytes]:
+    """The members that a cluster's label was given to.
+
+    They are the `latest` of those that a person or a log labelled so, and of those that were there
+    when a person named the cluster itself.
+    """
     statement = text("""
         SELECT named.shape FROM clusters c, LATERAL (
             (SELECT shape FROM events e JOIN shapes USING (event_id)
@@ -188,7 +191,7 @@ def named_shapes(db: Session, cluster_id: int, latest: int) -> list[bytes]:
     return [bytes(shape) for shape in rows]
 
 
-def examples(db: Session, source: Source, latest: int) -> list[LabelledShape]:
+def examples(db: Session, source: Source, latest: int) -> list[Example]:
     """The representatives that people named, and each cluster's `latest` trusted members.
 
     Stepping through the index from label to label keeps a rare label beside a common one, and
@@ -219,7 +222,7 @@ def examples(db: Session, source: Source, latest: int) -> list[LabelledShape]:
         ) m
     """)
     rows = db.execute(statement, {"source": source.source_id, "latest": latest})
-    return [LabelledShape(label, bytes(shape), radius) for label, shape, radius in rows]
+    return [Example(label, bytes(shape), radius) for label, shape, radius in rows]
 
 
 def latest_change(db: Session) -> int:

@@ -136,18 +136,21 @@ def nearby(db: Session, source: Source, rows: Sequence[LogRow]) -> list[Nearby]:
     return [Nearby(*row) for row in db.execute(statement, values)]
 
 
-def clip_events(db: Session, rows: Sequence[LogRow]) -> dict[int, list[int]]:
-    """For each row that names a clip, by its id: the clip's events, the most severe first."""
+def clip_events(db: Session, rows: Sequence[LogRow]) -> dict[int, dict[int, float]]:
+    """For each row that names a clip, by its id: its events' severities, in order of onset."""
     statement = text("""
-        SELECT r.log_row_id, ARRAY(
-            SELECT event_id FROM events
+        SELECT r.log_row_id, e.event_id, e.severity FROM log_rows r, LATERAL (
+            SELECT event_id, severity, onset FROM events
             WHERE source_id = r.source_id AND onset BETWEEN r.earliest AND r.latest
                 AND dismissed_at IS NULL AND vanished_at IS NULL
-            ORDER BY severity DESC, onset) AS event_ids
-        FROM log_rows r WHERE r.log_row_id = ANY(:rows)
+            OFFSET 0
+        ) e
+        WHERE r.log_row_id = ANY(:rows) ORDER BY e.onset
     """)
-    found = db.execute(statement, {"rows": [row.log_row_id for row in rows]})
-    return {row.log_row_id: row.event_ids for row in found}
+    found: dict[int, dict[int, float]] = {row.log_row_id: {} for row in rows}
+    for row_id, event_id, severity in db.execute(statement, {"rows": list(found)}):
+        found[row_id][event_id] = severity
+    return found
 
 
 def holders(db: Session, event_ids: Sequence[int]) -> dict[int, int]:

@@ -1,4 +1,4 @@
-"""Storing and loading what clustering keeps of each event: its shape and its measures."""
+"""Storing and loading what clustering keeps of each event: its fingerprint and its measures."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from catalog.domain.measures import MEASURES
 
 @dataclass(frozen=True)
 class Member:
-    """An event as clustering sees it. It has no cluster and no shape until it is assigned."""
+    """An event as clustering sees it. It has no cluster or fingerprint until it is assigned."""
 
     event_id: int
     source_id: int
@@ -29,8 +29,9 @@ class Member:
     cluster_id: int | None
     label: str | None
     label_origin: str | None
+    kind: str | None
     dismissed: bool
-    shape: bytes
+    fingerprint: bytes
 
 
 def member(db: Session, event_id: int) -> Member:
@@ -54,9 +55,10 @@ def of_cluster(db: Session, cluster_id: int, latest: int | None = None) -> list[
     return _load(db, Event.cluster_id == cluster_id, latest)
 
 
-def store(db: Session, shapes: Mapping[int, bytes]) -> None:
-    """Add or replace the shapes of events, by their ids."""
-    if rows := [{"event_id": e, "shape": shape, "similarity": 1.0} for e, shape in shapes.items()]:
+def store(db: Session, fingerprints: Mapping[int, bytes]) -> None:
+    """Add or replace the fingerprints of events, by their ids."""
+    rows = [{"event_id": e, "shape": own, "similarity": 1.0} for e, own in fingerprints.items()]
+    if rows:
         new = insert(ShapeRow)
         replaced = {name: new.excluded[name] for name in ("shape", "similarity")}
         upsert = new.on_conflict_do_update(index_elements=["event_id"], set_=replaced)
@@ -83,14 +85,13 @@ def _load(db: Session, condition: ColumnElement[bool], latest: int | None = None
         Event.cluster_id,
         Event.label,
         Event.label_origin,
+        Event.kind,
         Event.dismissed_at.is_not(None),
         ShapeRow.shape,
     )
     query = query.outerjoin(ShapeRow).where(condition).order_by(Event.onset.desc()).limit(latest)
     rows = db.execute(query)
     return [
-        Member(
-            event, source, onset, created, tuple(vector), cluster, label, origin, gone, shape or b""
-        )
-        for event, source, onset, created, vector, cluster, label, origin, gone, shape in rows
+        Member(event, source, onset, made, tuple(vector), cluster, name, by, kind, gone, own or b"")
+        for event, source, onset, made, vector, cluster, name, by, kind, gone, own in rows
     ][::-1]

@@ -154,6 +154,7 @@ def _conclude(source_name: str, done: _Progress, label_by_folder: bool, analyze:
     if not analyze:
         return
     run_job("analyze", source_name)
+    run_job("recluster", source_name)
     records = {clip.record for clip in done.clips}
     with session() as db:
         empty = [row for row in log_rows.empty_clips(db, source) if row[0] in records]

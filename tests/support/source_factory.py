@@ -10,11 +10,14 @@ from sqlalchemy.orm import Session
 from catalog.db.models.events import Event, SignatureRow
 from catalog.db.models.measurements import Source
 from catalog.domain.findings import LoggedEvent, Signature
+from catalog.domain.measures import Assessment
 from catalog.domain.recording import Recording
-from catalog.events import signatures
+from catalog.events import assessments, signatures
 from pmucat.simulation import feeder
 from pmucat.simulation.plan import Disturbance
 from workers.methods import analysis
+from workers.methods.measures import assessment
+from workers.methods.measures.evidence import Evidence, Meter
 from workers.methods.signal.noise import noise
 from workers.steps import assign, label
 
@@ -42,6 +45,14 @@ def example(kind: str, seed: int = 0, size: float = 1.0, rate: int = RATE) -> Si
     planned = [Disturbance(kind, 6.0, size=size)]
     simulated = feeder.simulate(14, feeder.Feeder(rate=rate), planned, seed=seed)
     return cut(analysis.prepare(simulated.recording).signals, simulated.onsets)[0]
+
+
+@cache
+def assessment_of(signature: Signature) -> Assessment:
+    """As detection would measure an event that is over within a second."""
+    stop = signature.onset + signature.signals.frames(1)
+    evidence = Evidence(signature.onset, stop)
+    return assessment.assess(assessment.measure(Meter(signature.signals), evidence))
 
 
 class Curated:
@@ -109,7 +120,9 @@ class Curated:
         return cluster_id
 
     def _keep(self, event_id: int, signature: Signature) -> None:
+        event = self.db.get_one(Event, event_id)
+        assessments.store(self.db, {event: assessment_of(signature)}, whole=True)
         row = SignatureRow(**signatures.to_row(event_id, signature))
-        row.start_frame += self.db.get_one(Event, event_id).onset_frame - signature.onset
+        row.start_frame += event.onset_frame - signature.onset
         self.db.merge(row)
         self.db.flush()

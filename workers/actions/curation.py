@@ -22,7 +22,7 @@ from catalog.db.models.measurements import Source
 from catalog.domain import authors
 from catalog.domain.errors import InputError, NotFoundError
 from catalog.domain.findings import LoggedEvent
-from workers.methods.clustering import naming
+from workers.methods.labelling import spreading
 from workers.steps import label as job
 
 LONGEST_LABEL = 200
@@ -238,7 +238,7 @@ def _name_resting_on(db: Session, event: Member) -> dict[int, str | None]:
         return {}
     votes = labels.votes(db, [event.cluster_id])[event.cluster_id]
     others = Counter(votes) - Counter([event.label])
-    return {} if naming.agreed(others) == cluster.label else {event.cluster_id: cluster.label}
+    return {} if spreading.agreed(others) == cluster.label else {event.cluster_id: cluster.label}
 
 
 def _name_cluster(

@@ -14,7 +14,7 @@ from catalog.domain.vocabulary import STATUS_UNIT
 from catalog.events import events, signatures
 from catalog.samples import coverage, sources, windows
 from workers.methods import analysis
-from workers.methods.clustering import search
+from workers.methods.comparison import search
 
 #: Frames searched at once: a few megabytes, and enough ambient data to judge a match by.
 _PIECE = 100_000

@@ -11,7 +11,7 @@ from catalog.curation import clusters, shapes
 from catalog.db.models.measurements import Source
 from catalog.domain.errors import InputError
 from catalog.events import signatures
-from workers.methods.clustering import maxcorr, shape
+from workers.methods.comparison import distance, fingerprint, maxcorr
 
 #: In a larger source, only this many are compared: the latest events of the nearest clusters.
 SEARCHED = 20_000
@@ -19,7 +19,7 @@ SEARCHED = 20_000
 
 @dataclass(frozen=True)
 class Similar:
-    """`similarity` is MaxCorr: 1 for the same shape."""
+    """`similarity` is 1 less the distance: 1 for the same shape, size and kind."""
 
     event_id: int
     onset: datetime
@@ -33,17 +33,17 @@ def similar(db: Session, event_id: int, limit: int = 10) -> list[Similar]:
     event = shapes.member(db, event_id)
     if event.dismissed:
         raise InputError(f"Event {event_id} is dismissed. `pmucat event restore` brings it back.")
-    if not event.shape:
+    if not event.fingerprint:
         raise InputError(f"Event {event_id} is not clustered yet. Run `pmucat analyze`.")
-    own = shape.unpack([event.shape])
+    own = fingerprint.unpack([event.fingerprint])
     current = clusters.current(db, db.get_one(Source, event.source_id))
-    to_clusters = maxcorr.similarity(own, shape.unpack([cluster.shape for cluster in current]))[0]
+    to_clusters = distance.between(own, fingerprint.unpack([c.fingerprint for c in current]))[0]
     others: list[shapes.Member] = []
-    for index in np.argsort(-to_clusters):
+    for index in np.argsort(to_clusters):
         if len(others) < SEARCHED:
             others += shapes.of_cluster(db, current[index].cluster_id, SEARCHED - len(others))
     others = [other for other in others if other.event_id != event_id]
-    scores = maxcorr.similarity(own, shape.unpack([other.shape for other in others]))[0]
+    scores = 1 - distance.between(own, fingerprint.unpack([o.fingerprint for o in others]))[0]
     best = ((others[index], float(scores[index])) for index in np.argsort(-scores)[:limit])
     return [Similar(o.event_id, o.onset, score, o.cluster_id, o.label) for o, score in best]
 

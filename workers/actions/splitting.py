@@ -17,9 +17,10 @@ from catalog.domain import authors
 from catalog.domain.errors import InputError
 from catalog.domain.measures import MEASURES
 from workers.actions.curation import locked_source
-from workers.methods.clustering import groups, shape
+from workers.methods.clustering import groups
 from workers.methods.clustering.representatives import centre
 from workers.methods.clustering.threshold import best_split
+from workers.methods.comparison import fingerprint
 from workers.steps import label
 
 
@@ -61,7 +62,9 @@ def split(
     lower = [member for member in members if values.get(member.event_id, above) <= above]
 
     chosen = _representative(upper)
-    part = clusters.found(db, source, whole.category, chosen.event_id, chosen.shape, whole.radius)
+    part = clusters.found(
+        db, source, whole.category, chosen.event_id, chosen.fingerprint, whole.radius
+    )
     part.created_at = now = clusters.pin(db, whole, part)
     part.split_from, part.split_measure, part.split_above = cluster_id, measure, above
     whole.representative_id = _representative(lower).event_id
@@ -131,7 +134,7 @@ def _undo_split(db: Session, source: Source, change: ClusterChange, part: Cluste
     whole = clusters.numbered(db, change.from_cluster_id)
     clusters.pin(db, whole, part)
     moved = _absorb(db, part, whole)
-    # A part that re-clustering made has a shape of its own, by which it goes on taking events.
+    # A part that re-clustering made goes on taking the events that are like it, for the whole.
     if part.split_from:
         part.merged_into = None
         clusters.retire(part)
@@ -142,13 +145,15 @@ def _undo_split(db: Session, source: Source, change: ClusterChange, part: Cluste
 
 
 def _undo_merge(db: Session, source: Source, change: ClusterChange, kept: Cluster) -> str:
-    """Events return to where they were. Those found since go by their shapes."""
+    """Events return to where they were. Those found since go to the nearer."""
     part = clusters.any_numbered(db, change.from_cluster_id)
     members = shapes.of_cluster(db, kept.cluster_id)
     returning = clusters.came_from(db, change)
     if later := [member for member in members if member.created_at > change.created_at]:
-        choices = shape.unpack([kept.shape, part.shape])
-        nearest, _ = groups.nearest(shape.unpack([member.shape for member in later]), choices)
+        choices = fingerprint.unpack([kept.fingerprint, part.fingerprint])
+        nearest, _ = groups.nearest(
+            fingerprint.unpack([member.fingerprint for member in later]), choices
+        )
         returning.update(m.event_id for m, choice in zip(later, nearest, strict=True) if choice)
     leaving = [member for member in members if member.event_id in returning]
     part.merged_into = part.retired_at = None
@@ -176,12 +181,12 @@ def _change(kind: str, origin: Cluster, target: Cluster, events: int) -> Cluster
 
 
 def _representative(members: Sequence[Member]) -> Member:
-    return members[centre(shape.unpack([member.shape for member in members])).index]
+    return members[centre(fingerprint.unpack([member.fingerprint for member in members])).index]
 
 
 def _move(db: Session, members: Sequence[Member], target: Cluster) -> None:
-    own = shape.unpack([member.shape for member in members])
-    _, distances = groups.nearest(own, shape.unpack([target.shape]))
+    own = fingerprint.unpack([member.fingerprint for member in members])
+    _, distances = groups.nearest(own, fingerprint.unpack([target.fingerprint]))
     moved = zip(members, distances.tolist(), strict=True)
     clusters.place(db, [Placement(m.event_id, target.cluster_id, 1 - far) for m, far in moved])
 

@@ -5,15 +5,19 @@ from functools import partial
 
 from catalog.curation import clusters, shapes
 from catalog.curation.shapes import Member
+from catalog.db.locks import Lock, hold
 from catalog.domain.clustering import Method, Objective
 from catalog.events import signatures
 from workers.jobs.interface import Outcome, Run
-from workers.methods.clustering import published_learning, shape
+from workers.methods.clustering import published_learning
 from workers.methods.clustering.partition import Partition, partition
-from workers.steps import replace_clusters
+from workers.methods.comparison import fingerprint
+from workers.steps import assign, replace_clusters
 
 #: The share of the progress bar that working the clusters out takes. Storing takes the rest.
 _WORKING = 0.7
+#: Fingerprints made again in one transaction, during which detection waits.
+_RENEWED = 100
 
 
 def recluster(run: Run) -> Outcome:
@@ -27,8 +31,7 @@ def recluster(run: Run) -> Outcome:
     kept = settings.objective if method == settings.method else None
     chosen = run.parameters.get("objective") or kept
     choice = replace_clusters.Choice(method, Objective(chosen) if chosen else None)
-    members = shapes.of_source(db, source)
-    db.commit()
+    members = _up_to_date(run)
     if not members:
         replace_clusters.keep_choice(db, source, choice, None)
         return {"events": 0, "clusters": 0, "summary": "No events to cluster."}
@@ -45,12 +48,27 @@ def recluster(run: Run) -> Outcome:
     return _outcome(result, found)
 
 
+def _up_to_date(run: Run) -> list[Member]:
+    """The source's events, once those stored by an earlier release have whole fingerprints."""
+    members = shapes.of_source(run.db, run.source)
+    stale = [m.event_id for m in members if not fingerprint.is_current(m.fingerprint, m.kind)]
+    for first in range(0, len(stale), _RENEWED):
+        run.progress("Measuring stored events", first / len(stale))
+        hold(run.db, Lock.EVENTS, run.source.source_id)
+        assign.renew_fingerprints(run.db, run.source, stale[first : first + _RENEWED])
+        run.db.commit()
+    if stale:
+        members = shapes.of_source(run.db, run.source)
+    run.db.commit()
+    return members
+
+
 def _partition(run: Run, members: Sequence[Member], choice: replace_clusters.Choice) -> Partition:
     def progress(share: float) -> None:
         run.progress(f"Clustering {len(members)} events", _WORKING * share)
 
     if choice.method == Method.DEFAULT:
-        packed = shape.unpack([member.shape for member in members])
+        packed = fingerprint.unpack([member.fingerprint for member in members])
         return partition(packed, choice.objective or Objective.MEDOID, progress)
     return published_learning.partition(
         {member.event_id: member.features for member in members},

@@ -14,8 +14,8 @@ from catalog.db.models.clusters import Cluster
 from catalog.db.models.events import TRUSTED_ORIGINS
 from catalog.db.models.measurements import Source
 from catalog.domain.clustering import Method
-from catalog.events import signatures
-from workers.methods.clustering import categories, maxcorr, published, shape
+from catalog.events import assessments, signatures
+from workers.methods.clustering import categories, published
 from workers.methods.clustering.active import (
     FOUNDING_RADIUS,
     Arrival,
@@ -23,6 +23,7 @@ from workers.methods.clustering.active import (
     Matcher,
     Representatives,
 )
+from workers.methods.comparison import distance, fingerprint
 from workers.steps import label, measure
 
 #: An event that is analysed again stays where it is while it is this similar to its former self.
@@ -34,19 +35,27 @@ def assign(db: Session, source: Source, event_ids: Sequence[int]) -> None:
     members = {e: m for e, m in shapes.members(db, event_ids).items() if not m.dismissed}
     event_ids = [event_id for event_id in event_ids if event_id in members]
     measure.from_signatures(db, source, event_ids)
-    assigner = _Assigner(db, source)
+    assigner, assessed = _Assigner(db, source), assessments.load(db, event_ids)
     packed, placements = {}, []
     for event_id, signature in signatures.load(db, source, event_ids):
         member = members[event_id]
-        packed[event_id] = shape.pack(shape.of(signature))
-        arrival = Arrival(shape.unpack([packed[event_id]])[0], signature, member.features)
-        placements.append(assigner.place(member, arrival))
+        own = fingerprint.of(signature, assessed[event_id])
+        packed[event_id] = fingerprint.pack(own)
+        placements.append(assigner.place(member, Arrival(own, signature, member.features)))
     shapes.store(db, packed)
     clusters.place(db, follow_rules(db, list(assigner.clusters.values()), placements))
     clusters.add_categories(db, source, assigner.vectors)
     trusted = [m for m in members.values() if m.label_origin in TRUSTED_ORIGINS]
     # The clusters that they have entered are named when their labels are settled.
     label.relabel_clusters(db, source, {m.cluster_id for m in trusted if m.cluster_id})
+
+
+def renew_fingerprints(db: Session, source: Source, event_ids: Sequence[int]) -> None:
+    """Make these events' fingerprints again, and leave them in their clusters."""
+    measure.from_signatures(db, source, event_ids)
+    assessed = assessments.load(db, event_ids)
+    loaded = signatures.load(db, source, list(assessed))
+    shapes.store(db, {e: fingerprint.pack(fingerprint.of(own, assessed[e])) for e, own in loaded})
 
 
 def follow_rules(
@@ -91,7 +100,7 @@ class _Assigner:
         if not self._is_published:
             return Representatives(
                 [cluster.cluster_id for cluster in whole],
-                shape.unpack([cluster.shape for cluster in whole]),
+                fingerprint.unpack([cluster.fingerprint for cluster in whole]),
                 [cluster.radius for cluster in whole],
             )
         standing_for = {event: c for c in whole if (event := self._representative(c)) is not None}
@@ -118,8 +127,8 @@ class _Assigner:
 
     def _again(self, member: Member, former: Cluster, new: Arrival) -> Match | None:
         """Place an event that has been analysed again, as each one of a live stream is."""
-        known = shape.unpack([member.shape, former.shape])
-        to_itself, to_cluster = maxcorr.similarity(new.shape[None], known)[0].tolist()
+        known = fingerprint.unpack([member.fingerprint, former.fingerprint])
+        to_itself, to_cluster = (1 - distance.between(new.fingerprint, known)[0]).tolist()
         if to_itself >= UNCHANGED:
             return Match(former.cluster_id, to_cluster)
         if former.representative_id != member.event_id:
@@ -134,7 +143,7 @@ class _Assigner:
         if not is_curated and (match := self._matcher.nearest(new)):
             clusters.retire(former)
             return match
-        former.shape = shape.pack(new.shape)
+        former.fingerprint = fingerprint.pack(new.fingerprint)
         former.category = self._category(member)
         self._matcher.add(former.cluster_id, new, former.radius)
         return Match(former.cluster_id, 1.0)
@@ -149,7 +158,7 @@ class _Assigner:
             self._source,
             self._category(member),
             member.event_id,
-            shape.pack(new.shape),
+            fingerprint.pack(new.fingerprint),
             FOUNDING_RADIUS,
         )
         self.clusters[cluster.cluster_id] = cluster

@@ -1,13 +1,14 @@
 """Decides each event's label. Callers hold `Lock.EVENTS`, and nothing here commits.
 
-A person's label stands first and a log's second. Any other event takes its cluster's label, else
-the dictionary's answer, else its nearest labelled neighbour's, by shape or by the matrix profile.
-Where only logs have named the cluster, a dictionary that has learned that name may overrule it: it
-judges each event by itself.
+A person's label stands first and a log's second. Any other event takes its cluster's label if it is
+like the labelled members in size, else the dictionary's answer, else its nearest labelled
+neighbour's, by shape or by the matrix profile. Where only logs have named the cluster, a dictionary
+that has learned that name may overrule it: it judges each event by itself.
 """
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 
 from sqlalchemy.orm import Session
@@ -17,13 +18,17 @@ from catalog.curation.labels import Evidence, Label
 from catalog.db.models.events import TRUSTED_ORIGINS
 from catalog.db.models.labels import LogRow
 from catalog.db.models.measurements import Source
-from workers.methods.clustering import naming, shape
+from workers.methods.comparison import fingerprint
+from workers.methods.labelling import spreading
+from workers.methods.labelling.main_event import main_event
 
 #: The latest members of each cluster with each trusted label that serve as neighbours.
 EXAMPLES_A_CLUSTER = 50
 #: A new label is offered to this many of the latest events of each unnamed cluster. Re-clustering
 #: offers it to all.
 NEIGHBOURS_A_CLUSTER = 500
+#: The latest named members of a cluster that show which sizes its label is for.
+SIZES_A_CLUSTER = 200
 _PAGE = 2000
 
 
@@ -61,13 +66,13 @@ def _match_clips(db: Session, rows: Sequence[LogRow]) -> set[int]:
     if not rows:
         return set()
     events = log_rows.clip_events(db, rows)
-    holders = log_rows.holders(db, [own[0] for own in events.values() if own])
+    main = {row_id: main_event(own, own.__getitem__) for row_id, own in events.items()}
+    holders = log_rows.holders(db, [event_id for event_id in main.values() if event_id])
     matched: dict[LogRow, int | None] = {}
     for row in rows:
-        own = events[row.log_row_id]
-        row.candidates = len(own)
-        free = own and holders.setdefault(own[0], row.log_row_id) == row.log_row_id
-        matched[row] = own[0] if free else None
+        row.candidates, event_id = len(events[row.log_row_id]), main[row.log_row_id]
+        free = event_id and holders.setdefault(event_id, row.log_row_id) == row.log_row_id
+        matched[row] = event_id if free else None
     return _pair(db, matched)
 
 
@@ -75,7 +80,7 @@ def _match_times(db: Session, source: Source, rows: Sequence[LogRow]) -> set[int
     if not rows:
         return set()
     # SciPy's graphs take long to import, and most sources have no log.
-    from workers.methods.clustering import log_matching
+    from workers.methods.labelling import log_matching
 
     events = {}
     candidates = defaultdict(list)
@@ -115,7 +120,7 @@ def name_clusters(db: Session, source: Source, cluster_ids: Collection[int]) -> 
     renamed = []
     for cluster in clusters.current(db, source):
         if cluster.cluster_id in cluster_ids:
-            name = cluster.given_label or naming.agreed(votes.get(cluster.cluster_id, {}))
+            name = cluster.given_label or spreading.agreed(votes.get(cluster.cluster_id, {}))
             if name != cluster.label:
                 cluster.label = name
                 renamed.append(cluster.cluster_id)
@@ -133,10 +138,10 @@ def spread(db: Session, source: Source, event_ids: Sequence[int]) -> int:
     """Decide the label of those of the events that no person and no log has labelled."""
 
     @cache
-    def examples() -> naming.Examples:
+    def examples() -> spreading.Examples:
         found = labels.examples(db, source, EXAMPLES_A_CLUSTER)
-        packed = shape.unpack([example.shape for example in found])
-        return naming.Examples([e.label for e in found], packed, [e.radius for e in found])
+        packed = fingerprint.unpack([example.fingerprint for example in found])
+        return spreading.Examples([e.label for e in found], packed, [e.radius for e in found])
 
     changed = 0
     for first in range(0, len(event_ids), _PAGE):
@@ -144,12 +149,14 @@ def spread(db: Session, source: Source, event_ids: Sequence[int]) -> int:
         page = [event for event in page if not _is_trusted(event)]
         disputed = {e.cluster_id for e in page if e.cluster_id and _is_disputed(e)}
         yielding = labels.yielding(db, disputed)
+        unlike = _unlike_the_named(db, page)
+        page = [replace(e, cluster_label=None) if e.event_id in unlike else e for e in page]
         decided = {event.event_id: _offered(event, yielding) for event in page}
         lonely = [e.event_id for e in page if e.cluster_id and not decided[e.event_id]]
         if lonely and examples().labels:
             members = shapes.members(db, lonely)
-            names = naming.by_neighbour(
-                shape.unpack([members[e].shape for e in lonely]), examples()
+            names = spreading.by_neighbour(
+                fingerprint.unpack([members[e].fingerprint for e in lonely]), examples()
             )
             decided |= {e: Label(n, "neighbour") for e, n in zip(lonely, names, strict=True) if n}
         carried = discoveries.carried_labels(db, [e for e, label in decided.items() if not label])
@@ -157,6 +164,22 @@ def spread(db: Session, source: Source, event_ids: Sequence[int]) -> int:
         stale = [event.event_id for event in page if decided[event.event_id] != event.label]
         changed += labels.write(db, {event_id: decided[event_id] for event_id in stale})
     return changed
+
+
+def _unlike_the_named(db: Session, events: Sequence[Evidence]) -> set[int]:
+    """Those that differ in size from all the members that their cluster's label was given to."""
+    by_cluster = defaultdict(list)
+    for event in events:
+        if event.cluster_id and event.cluster_label and not event.confirmed:
+            by_cluster[event.cluster_id].append(event.event_id)
+    unlike: set[int] = set()
+    for cluster_id, event_ids in by_cluster.items():
+        members = shapes.members(db, event_ids)
+        own = fingerprint.unpack([member.fingerprint for member in members.values()])
+        named = fingerprint.unpack(labels.named_fingerprints(db, cluster_id, SIZES_A_CLUSTER))
+        covered = spreading.covered(own, named)
+        unlike.update(event_id for event_id, ok in zip(members, covered, strict=True) if not ok)
+    return unlike
 
 
 def _follow_log(db: Session, evidence: Sequence[Evidence]) -> int:

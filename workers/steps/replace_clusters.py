@@ -18,11 +18,12 @@ from catalog.db.models.clusters import Cluster, ClusterChange, Clustering
 from catalog.db.models.events import TRUSTED_ORIGINS
 from catalog.db.models.measurements import Source
 from catalog.domain.clustering import Method, Objective
-from workers.methods.clustering import categories, cluster_identity, groups, published, shape
+from workers.methods.clustering import categories, cluster_identity, groups, published
 from workers.methods.clustering.active import FOUNDING_RADIUS
 from workers.methods.clustering.cluster_identity import Move
 from workers.methods.clustering.partition import Partition
 from workers.methods.clustering.representatives import Centre, centre
+from workers.methods.comparison import fingerprint
 from workers.steps import label
 from workers.steps.assign import follow_rules
 
@@ -124,7 +125,7 @@ def _plan(
         index
         for index, member in enumerate(seen)
         if (now := present.get(member.event_id))
-        and now.shape == member.shape
+        and now.fingerprint == member.fingerprint
         and now.cluster_id in former
     ]
     members = [present[seen[index].event_id] for index in indices]
@@ -142,11 +143,13 @@ def _plan(
         positions[number].append(position)
     planned = {}
     for number, own in positions.items():
+        events = fingerprint.unpack([members[position].fingerprint for position in own])
         if found.similarities is None:
-            middle = centre(shape.unpack([members[position].shape for position in own]))
+            middle = centre(events, found.tolerances.get(number, 0.0))
         else:
             similarities = found.similarities[[indices[position] for position in own]]
-            middle = Centre(int(similarities.argmax()), similarities, FOUNDING_RADIUS)
+            best = int(similarities.argmax())
+            middle = Centre(best, events[[best]], similarities, FOUNDING_RADIUS)
         named = former.get(succession.inherits.get(number, 0))
         planned[number] = _Group(
             [members[position] for position in own],
@@ -173,13 +176,14 @@ def _open_clusters(db: Session, source: Source, plan: _Plan) -> dict[int, Cluste
     targets = {}
     for number, group in plan.groups.items():
         event, radius = chosen[number], group.centre.radius
+        typical = fingerprint.pack(group.centre.fingerprint)
         representative_id = event.event_id if event.event_id in present else None
         cluster = current.get(group.continues or 0)
         if cluster is None:
-            cluster = clusters.found(db, source, group.category, None, event.shape, radius)
-        # A pinned cluster may hold several shapes, and must go on taking the one that it had.
+            cluster = clusters.found(db, source, group.category, None, typical, radius)
+        # A pinned cluster may hold several types, and must go on taking the one that it had.
         elif cluster.pinned_at is None:
-            cluster.shape, cluster.radius = event.shape, radius
+            cluster.fingerprint, cluster.radius = typical, radius
         cluster.category, cluster.representative_id = group.category, representative_id
         if group.given_label and cluster.given_label is None:
             labels.give(db, cluster, group.given_label)
@@ -239,7 +243,7 @@ def _move(
     staying, arriving = [], []
     for member, placement in batch:
         now, home = present.get(member.event_id), member.cluster_id
-        if now is None or (now.cluster_id, now.shape) != (home, member.shape):
+        if now is None or (now.cluster_id, now.fingerprint) != (home, member.fingerprint):
             continue
         if placement.cluster_id == home:
             staying.append(placement)
@@ -281,8 +285,8 @@ def _retire_emptied(
     late = [member for c in emptied for member in shapes.of_cluster(db, c.cluster_id)]
     whole = [c for c in targets if c.split_from is None and c.retired_at is None]
     if late and whole and record.method == Method.DEFAULT:
-        own = shape.unpack([member.shape for member in late])
-        nearest, distances = groups.nearest(own, shape.unpack([c.shape for c in whole]))
+        own = fingerprint.unpack([member.fingerprint for member in late])
+        nearest, distances = groups.nearest(own, fingerprint.unpack([c.fingerprint for c in whole]))
         arriving = [
             Placement(member.event_id, whole[index].cluster_id, 1 - distance)
             for member, index, distance in zip(late, nearest, distances.tolist(), strict=True)

@@ -67,8 +67,8 @@ class Cluster(Base):
     representative_id: Mapped[int | None] = mapped_column(
         BigInteger, ForeignKey("events.event_id", ondelete="SET NULL")
     )
-    shape: Mapped[bytes]
-    #: How far from `shape` an event may lie and still join.
+    fingerprint: Mapped[bytes] = mapped_column("shape")
+    #: How far from `fingerprint` an event may lie and still join.
     radius: Mapped[Real] = mapped_column("reach")
     label: Mapped[str | None]
     given_label: Mapped[str | None]
@@ -87,6 +87,7 @@ class ShapeRow(Base):
 
     event_id: Mapped[EventId] = mapped_column(primary_key=True)
     similarity: Mapped[Real]
+    #: The event's fingerprint, which begins with its shape.
     shape: Mapped[bytes]
 
 

@@ -304,3 +304,23 @@ def test_a_row_that_names_a_clip_takes_its_most_severe_event_and_empty_clips_are
     assert [row.record for row in curation.import_log(db, feeder.source, log).unmatched] == [
         "c.cfg"
     ]
+
+
+def test_a_label_spreads_only_to_events_of_like_size_and_the_others_await_review(db, feeder):
+    [first], like = feeder.add("motor_start"), feeder.add("motor_start", size=1.3)
+    large = feeder.add("motor_start", size=3) + feeder.add("motor_start", size=3.3)
+    assert feeder.cluster_of(first, *like, *large)
+    assert curation.label_event(db, first, "pump") == 1
+    assert feeder.labels(like) == {("pump", "cluster")}
+    assert feeder.labels(large) == UNLABELLED
+    assert feeder.sql("SELECT event_id FROM report.review_queue") == [(large[1],)]
+    assert curation.label_event(db, large[1], "pump") == 1
+
+
+def test_a_clusters_name_covers_the_sizes_that_it_had_when_it_was_named(db, feeder):
+    named = feeder.add("motor_start") + feeder.add("motor_start", size=2.5)
+    curation.label_cluster(db, feeder.cluster_of(*named), "pump")
+    like, tiny = feeder.add("motor_start", size=3), feeder.add("motor_start", size=0.35)
+    assert feeder.cluster_of(*named, *like, *tiny)
+    assert feeder.labels(named + like) == {("pump", "cluster")}
+    assert feeder.labels(tiny) == UNLABELLED

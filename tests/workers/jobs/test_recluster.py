@@ -24,6 +24,11 @@ def run(feeder, progress=lambda doing, share: None, **parameters):
     return outcome
 
 
+def varied(feeder, kind, count):
+    """Events of one kind that are not one device's."""
+    return [feeder.add(kind, size=0.8 * 1.3**n)[0] for n in range(count)]
+
+
 def set_radius(feeder, distance):
     feeder.sql("UPDATE clusters SET reach = :distance", distance=distance)
 
@@ -48,8 +53,8 @@ def test_a_source_without_events_is_no_error(feeder):
 
 @pytest.mark.parametrize("objective", ["medoid", "pairwise"])
 def test_clusters_keep_their_ids_and_labels_and_the_run_is_recorded(db, feeder, objective):
-    plateaus, motors = feeder.add("load_plateau", 3), feeder.add("motor_start", 3)
-    feeder.add("capacitor_off", 2)
+    plateaus, motors = varied(feeder, "load_plateau", 3), varied(feeder, "motor_start", 3)
+    varied(feeder, "capacitor_off", 2)
     curation.label_cluster(db, feeder.cluster_of(*motors), "pump")
     curation.label_event(db, plateaus[0], "heater")
     before = feeder.sql("SELECT * FROM report.events ORDER BY 1"), feeder.sql("TABLE labels")
@@ -255,4 +260,24 @@ def test_the_published_method_is_kept_and_its_categories_bind_new_events(feeder)
     assert feeder.sql(categories) == [("I, unbalanced", 1), ("V I", 4), ("V I", 5)]
     assert run(feeder)["method"] == "published"
     run(feeder, method="default")
-    assert feeder.cluster_of(one_phase) == feeder.cluster_of(*motors)
+    assert feeder.cluster_of(one_phase) == feeder.cluster_of(motors[1])
+
+
+def test_devices_of_one_shape_get_a_cluster_each_which_new_events_join_by_their_step(feeder):
+    small, large = feeder.add("capacitor_on", 3), feeder.add("capacitor_on", 3, size=1.5)
+    assert feeder.cluster_of(*small, *large)
+    run(feeder)
+    small += feeder.add("capacitor_on")
+    large += feeder.add("capacitor_on", size=1.5)
+    other = feeder.add("capacitor_on", size=2.2)
+    assert len({feeder.cluster_of(*ids) for ids in (small, large, other)}) == 3
+
+
+def test_shapes_that_the_first_release_stored_still_match_and_are_completed(db, feeder):
+    small = feeder.add("motor_start", 2, size=0.3)
+    for table in ("shapes", "clusters"):
+        feeder.sql(f"UPDATE {table} SET shape = substring(shape FOR 720)")
+    huge = feeder.add("motor_start", size=10)
+    assert feeder.cluster_of(*small, *huge)
+    run(feeder)
+    assert feeder.cluster_of(*small) != feeder.cluster_of(*huge)

@@ -1,1 +1,1 @@
-"""Similarity of events, and their grouping into categories and clusters."""
+"""The grouping of events into categories and clusters."""

@@ -7,11 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from catalog.domain.findings import Signature
-from workers.methods.clustering import maxcorr
 from workers.methods.clustering.categories import Vector
-from workers.methods.clustering.shape import Shapes
+from workers.methods.comparison.distance import Prepared
+from workers.methods.comparison.fingerprint import Fingerprints
 
-#: A new cluster takes events this far (1 - MaxCorr) from its founder: the paper's 1 - phi.
+#: A new cluster takes events this far from its founder: the paper's 1 - phi.
 FOUNDING_RADIUS = 0.1
 
 
@@ -25,7 +25,8 @@ class Match:
 class Arrival:
     """An event that is to be placed, in the forms that the two methods compare."""
 
-    shape: Shapes
+    #: (1,)
+    fingerprint: Fingerprints
     signature: Signature
     vector: Vector
 
@@ -41,32 +42,32 @@ class Matcher(Protocol):
 
 
 class Representatives:
-    """The shapes that a new event is compared with, and the radius of each one's cluster."""
+    """What a new event is compared with, and the radius of each one's cluster."""
 
-    def __init__(self, cluster_ids: Sequence[int], shapes: Shapes, radii: Sequence[float]):
+    def __init__(self, cluster_ids: Sequence[int], typical: Fingerprints, radii: Sequence[float]):
         self._cluster_ids = list(cluster_ids)
-        self._keep(shapes)
+        self._prepared = Prepared.of(typical)
         self._radii = np.array(radii, np.float32)
 
     def nearest(self, event: Arrival) -> Match | None:
-        """The most similar of the clusters whose radius covers the event."""
-        similarities = maxcorr.Prepared.of(event.shape[None]).similarity(self._prepared)[0]
-        reached = (1 - similarities <= self._radii).nonzero()[0]
-        if len(reached) == 0:
+        return self.closest(event.fingerprint)
+
+    def closest(self, event: Fingerprints) -> Match | None:
+        """The nearest of the clusters whose radius covers the event."""
+        distances = Prepared.of(event).distances(self._prepared)[0]
+        covering = (distances <= self._radii).nonzero()[0]
+        if len(covering) == 0:
             return None
-        best = reached[similarities[reached].argmax()]
-        return Match(self._cluster_ids[best], float(similarities[best]))
+        best = covering[distances[covering].argmin()]
+        return Match(self._cluster_ids[best], 1 - float(distances[best]))
 
     def add(self, cluster_id: int, founder: Arrival, radius: float) -> None:
         self._cluster_ids.append(cluster_id)
-        self._keep(np.concatenate([self._shapes, founder.shape[None]]))
+        self._prepared = Prepared.of(np.concatenate([self._prepared.records, founder.fingerprint]))
         self._radii = np.append(self._radii, np.float32(radius))
 
     def remove(self, cluster_id: int) -> None:
         index = self._cluster_ids.index(cluster_id)
         del self._cluster_ids[index]
-        self._keep(np.delete(self._shapes, index, axis=0))
+        self._prepared = Prepared.of(np.delete(self._prepared.records, index))
         self._radii = np.delete(self._radii, index)
-
-    def _keep(self, shapes: Shapes) -> None:
-        self._shapes, self._prepared = shapes, maxcorr.Prepared.of(shapes)

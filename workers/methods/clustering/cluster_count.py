@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from workers.methods.clustering.groups import Groups
 from workers.methods.clustering.problem import Labels
 
-#: Distances are 1 - MaxCorr. With fewer events than this, a cluster may be a few strays.
+#: With fewer events than this, a cluster may be a few strays.
 PROVING = 5
 #: Two clusters differ, however much they overlap, when their events lie `APART` on average and
 #: `CENTRES_APART` of that is not scatter. So wide a range of shapes may hold several kinds.
@@ -24,7 +24,7 @@ STRAY_SILHOUETTE = 0.5
 FAR = 0.35
 
 
-def count_kinds(groups: Groups) -> Labels:
+def provisional_clusters(groups: Groups) -> Labels:
     """A provisional cluster for each group."""
     sizes = groups.sizes.copy()
     sums = groups.distances * np.outer(sizes, sizes)
@@ -58,7 +58,7 @@ def _merge_costs(
     within = sums.diagonal() / np.maximum(sizes * (sizes - 1), 1)
     loosest = np.maximum(within, within[one])
     apart = between - (within + within[one]) / 2
-    # 1 - MaxCorr is a squared length, and silhouettes compare lengths.
+    # A distance is a squared length, and silhouettes compare lengths.
     silhouette = 1 - np.sqrt(loosest / np.maximum(between, 1e-12))
     wide = (between >= APART) & (apart >= CENTRES_APART)
     gap = (apart >= CLOSE) & (silhouette >= GAP_SILHOUETTE)

@@ -1,17 +1,17 @@
 """Clusters a source's events afresh: the learning phase of Aligholian et al., algorithm 2."""
 
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from catalog.domain.clustering import Objective
-from workers.methods.clustering import cluster_count, groups, local_search, milp
+from workers.methods.clustering import cluster_count, devices, groups, local_search, milp
 from workers.methods.clustering.problem import Labels, Problem, Solution
-from workers.methods.clustering.shape import Shapes
+from workers.methods.comparison.fingerprint import Fingerprints
 
 #: The time that HiGHS gets for one problem, and for all of a run.
 PROBLEM_LIMIT_S, RUN_LIMIT_S = 5.0, 15.0
@@ -29,27 +29,43 @@ class Partition:
     #: to its representative, and the least at which a new event joins a cluster.
     similarities: NDArray[np.float32] | None = None
     threshold: float | None = None
+    #: For each cluster that is one device's, how far from its typical step a new one may lie.
+    tolerances: Mapping[int, float] = field(default_factory=dict)
     #: What the user should be told.
     notes: tuple[str, ...] = ()
 
 
 def partition(
-    shapes: Shapes,
+    events: Fingerprints,
     objective: Objective = Objective.MEDOID,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Partition:
-    """Pre-group the events, count their kinds, and optimise each family of nearby kinds."""
-    grouped = groups.group(shapes)
+    """Give each device a cluster, and cluster the other events by their distances."""
+    progress(0.0)
+    found = devices.find(events)
+    labels, rest = found.of_event.copy(), found.of_event < 0
+    result = Partition(labels[rest], "none", 0.0, None)
+    if rest.any():
+        result = _by_distance(events[rest], objective, progress)
+    labels[rest] = result.labels + len(found.tolerances)
+    return replace(result, labels=labels, tolerances=dict(enumerate(found.tolerances.tolist())))
+
+
+def _by_distance(
+    events: Fingerprints, objective: Objective, progress: Callable[[float], None]
+) -> Partition:
+    """Pre-group the events, count the clusters, and optimise each region of nearby clusters."""
+    grouped = groups.group(events)
     progress(0.6)
-    provisional = cluster_count.count_kinds(grouped)
+    provisional = cluster_count.provisional_clusters(grouped)
     # Each provisional cluster weighs 1, so that halving a common kind never pays for a rare one.
     weights = grouped.sizes / np.bincount(provisional, grouped.sizes)[provisional]
-    families = _families(grouped, provisional, weights)
+    regions = _regions(grouped, provisional, weights)
     labels, solutions = provisional.copy(), []
     deadline = time.monotonic() + RUN_LIMIT_S
-    for family in range(families.max() + 1):
-        progress(0.7 + 0.3 * family / (families.max() + 1))
-        inside = np.flatnonzero(families == family)
+    for region in range(regions.max() + 1):
+        progress(0.7 + 0.3 * region / (regions.max() + 1))
+        inside = np.flatnonzero(regions == region)
         names, start = np.unique(provisional[inside], return_inverse=True)
         if len(names) > 1:
             distances = grouped.distances[np.ix_(inside, inside)]
@@ -79,12 +95,12 @@ def silhouette(grouped: groups.Groups, labels: Labels) -> float | None:
     return float(np.average(np.where(sizes[labels] > 1, scores, 0), weights=grouped.sizes))
 
 
-def _families(grouped: groups.Groups, provisional: Labels, weights: NDArray[np.float64]) -> Labels:
-    """Each group's family. Events of different families are too far apart to trade places."""
+def _regions(grouped: groups.Groups, provisional: Labels, weights: NDArray[np.float64]) -> Labels:
+    """Each group's region. Events of different regions are too far apart to trade places."""
     shares = (provisional == np.arange(provisional.max() + 1)[:, None]) * weights
     near = shares @ grouped.distances @ shares.T < cluster_count.FAR
-    families: Labels = connected_components(near, directed=False)[1]
-    return families[provisional]
+    regions: Labels = connected_components(near, directed=False)[1]
+    return regions[provisional]
 
 
 def _solve(problem: Problem, start: Labels, time_left_s: float) -> Solution:

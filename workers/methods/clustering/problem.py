@@ -1,4 +1,4 @@
-"""The problem that re-clustering solves within one family of similar events."""
+"""The problem that re-clustering solves within one region of similar events."""
 
 from dataclasses import dataclass
 

@@ -8,9 +8,10 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from catalog.domain.findings import Signature
-from workers.methods.clustering import categories, maxcorr
+from workers.methods.clustering import categories
 from workers.methods.clustering.active import Arrival, Match
 from workers.methods.clustering.categories import Categories, Vector
+from workers.methods.comparison import maxcorr
 
 #: The least MaxCorr for joining a cluster, until re-clustering has measured one. The paper calls
 #: it phi and gives no value.

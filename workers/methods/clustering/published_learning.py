@@ -12,11 +12,12 @@ from scipy.spatial.distance import squareform
 
 from catalog.domain.clustering import Objective
 from catalog.domain.findings import Signature
-from workers.methods.clustering import local_search, maxcorr, milp, published
+from workers.methods.clustering import local_search, milp, published
 from workers.methods.clustering.categories import Vector
 from workers.methods.clustering.groups import Groups
 from workers.methods.clustering.partition import Partition, silhouette
 from workers.methods.clustering.problem import Labels, Problem, Solution
+from workers.methods.comparison import maxcorr
 
 #: The paper learns from one day and assigns the rest. Here the latest events are learned from.
 MOST_LEARNED = 1500

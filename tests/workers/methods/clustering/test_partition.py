@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 
-from workers.methods.clustering import groups, shape
+from workers.methods.clustering import groups
 from workers.methods.clustering.partition import partition
 from workers.methods.clustering.representatives import centre
+from workers.methods.comparison import fingerprint, shape
 
 
 def scattered(counts, scatter=0.15, apart=1.0):
@@ -17,7 +18,7 @@ def scattered(counts, scatter=0.15, apart=1.0):
         size=(len(counts), *shape.DIMENSIONS)
     )
     shapes = middles[kinds] + scatter * random.normal(size=(len(kinds), *shape.DIMENSIONS))
-    return shapes.astype(np.float32), kinds
+    return fingerprint.of_shapes(shapes), kinds
 
 
 def test_rare_kinds_survive_beside_one_a_thousand_times_as_common():

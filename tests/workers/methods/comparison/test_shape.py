@@ -10,8 +10,8 @@ from catalog.domain.findings import Signature
 from catalog.domain.recording import FrameGrid, Recording
 from catalog.domain.vocabulary import Channel, Quantity
 from tests.support.source_factory import example
-from workers.methods.clustering import maxcorr, shape
 from workers.methods.clustering.active import FOUNDING_RADIUS
+from workers.methods.comparison import maxcorr, shape
 
 V, F = Quantity.VOLTAGE_MAGNITUDE, Quantity.FREQUENCY
 TIME = np.arange(-60, 300) / 60
@@ -27,7 +27,7 @@ def made(moves, quantity=V, level=230.0, noise=0.01):
 
 
 def alike(one, other):
-    shapes = shape.unpack([shape.pack(shape.of(signature)) for signature in (one, other)])
+    shapes = np.array([shape.of(signature) for signature in (one, other)])
     return 1 - maxcorr.similarity(shapes, shapes)[0, 1] <= FOUNDING_RADIUS
 
 

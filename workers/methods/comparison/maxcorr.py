@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from catalog.domain.findings import Signature
 from catalog.domain.recording import Recording
 from catalog.domain.vocabulary import ANGLES, Channel, Quantity
-from workers.methods.clustering.shape import COLUMNS, Shapes
+from workers.methods.comparison.shape import COLUMNS, Shapes
 
 #: Columns that two shapes are rolled by, each way. One is a frame or two at the onset, and a
 #: quarter of the time elapsed later on.

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from catalog.domain.findings import Signature
 from catalog.domain.vocabulary import Channel, Quantity
-from workers.methods.clustering import shape_kernels
+from workers.methods.comparison import shape_kernels
 
 _Table = tuple[tuple[Quantity, ...], ...]
 #: Each slot holds the first of its quantities that the event has.
@@ -81,6 +81,11 @@ class _Axis:
 
 def of(signature: Signature) -> Shapes:
     """An event's shape. It is all NaN if the signature has no data after the onset."""
+    return with_clarity(signature)[0]
+
+
+def with_clarity(signature: Signature) -> tuple[Shapes, float]:
+    """The shape, and its clearest quantity's mean square over that at which a quantity fades."""
     signals, onset = signature.signals, signature.onset
     level, ambient = signals.frames(LEVEL_S), signals.frames(AMBIENT_S)
     axis = _axis(signals.rate, level)
@@ -94,7 +99,7 @@ def of(signature: Signature) -> Shapes:
     shape = np.full(DIMENSIONS, np.nan, np.float32)
     rows = (slots >= 0).nonzero()[0]
     if len(rows) == 0:
-        return shape
+        return shape, 0.0
     slots, values = slots[rows], values[rows].astype(np.float32, order="C")
     if not np.isfinite(values).all():
         values = _held(values)
@@ -102,20 +107,12 @@ def of(signature: Signature) -> Shapes:
     units = shape_kernels.standardise(values, noise, slots, (ambient - level, ambient), _VOLTAGE)
     summary, wander = _summarise(values, np.square(noise / units), slots, ambient, axis)
     filled = np.bincount(slots).nonzero()[0]
-    shape[filled] = _weighted(summary * axis.fade, wander)[filled]
+    weighted, clarity = _weighted(summary * axis.fade, wander)
+    shape[filled] = weighted[filled]
     if filled[-1] == _FREQUENCY:
         shift = np.abs(summary[-1, 0, -_SHIFT_COLUMNS:]).sum() / _SHIFT_COLUMNS
         _turn(shape, TURN * math.log(shift * units[slots == _FREQUENCY].min() + _LEAST_SHIFT_HZ))
-    return shape
-
-
-def pack(shape: Shapes) -> bytes:
-    return shape.astype("<f2").tobytes()
-
-
-def unpack(packed: Sequence[bytes]) -> Shapes:
-    """A stack of shapes."""
-    return np.frombuffer(b"".join(packed), "<f2").reshape(-1, *DIMENSIONS).astype(np.float32)
+    return shape, clarity
 
 
 @lru_cache(maxsize=16)
@@ -184,14 +181,16 @@ def _summarise(
     return rows, wander
 
 
-def _weighted(rows: NDArray[np.float64], wander: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Each slot's rows by its share of the shape, which has a norm of 1."""
+def _weighted(
+    rows: NDArray[np.float64], wander: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], float]:
+    """Each slot's rows by its share of the shape, which has a norm of 1; and the clarity."""
     flat = rows.reshape(len(rows), -1)
     energy = np.vecdot(flat, flat) / COLUMNS
     ambient = NOISE_SIGMAS**2 + WANDER_SIGMAS**2 * wander
     weights = energy ** ((1 + SIZE_POWER) / 2) / (energy + ambient)
     norm = math.sqrt(COLUMNS * (energy @ weights**2)) or 1.0
-    return np.asarray(rows * (weights / norm)[:, None, None])
+    return rows * (weights / norm)[:, None, None], float((energy / ambient).max())
 
 
 def _turn(shape: Shapes, angle: float) -> None:

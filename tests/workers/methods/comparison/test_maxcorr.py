@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.naive import clustering as naive
-from workers.methods.clustering import maxcorr, shape
+from workers.methods.comparison import maxcorr, shape
 
 
 @pytest.mark.parametrize("frames", [7, 24])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.naive import clustering as naive
-from workers.methods.clustering import shape_kernels
+from workers.methods.comparison import shape_kernels
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -6,7 +6,7 @@ from catalog.domain.errors import UnsuitedError
 from pmucat.simulation import feeder
 from pmucat.simulation.plan import Disturbance
 from tests.support.source_factory import RATE, example
-from workers.methods.clustering import search
+from workers.methods.comparison import search
 
 
 @pytest.mark.parametrize("kind", ["motor_start", "load_off"])

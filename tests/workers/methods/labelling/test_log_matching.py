@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from workers.methods.clustering.log_matching import Candidate, Row, match
+from workers.methods.labelling.log_matching import Candidate, Row, match
 
 
 def row(time, label, events, resolution=60.0, location=()):

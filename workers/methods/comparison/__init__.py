@@ -1,0 +1,1 @@
+"""How alike two events are: in shape, in size and in kind."""
