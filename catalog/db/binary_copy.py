@@ -61,6 +61,11 @@ def integer_array(numbers: NDArray[np.int64]) -> bytes:
     return struct.pack(">5i", 1, 0, _INTEGER_OID, len(numbers), 1) + cells.tobytes()
 
 
+def array_text(items: Iterable[int | str]) -> str:
+    """Numbers or bare words as an array parameter. Thousands are parsed far sooner this way."""
+    return "{" + ",".join(map(str, items)) + "}"
+
+
 def integer(field: memoryview) -> int:
     """The value of an `integer` or `bigint` field."""
     return int.from_bytes(field, signed=True)

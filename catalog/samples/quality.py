@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
-from sqlalchemy import delete, insert, text
+from sqlalchemy import text
 from sqlalchemy.orm import Session
 
-from catalog.db.models.measurements import ChannelRow, QualitySpan
+from catalog.db.binary_copy import array_text
+from catalog.db.models.measurements import ChannelRow
 from catalog.domain.findings import BadSpan
 from catalog.samples.windows import WINDOW_FRAMES, Window
 
@@ -16,6 +17,23 @@ from catalog.samples.windows import WINDOW_FRAMES, Window
 MOST_GAPS = 100
 
 _RECORD_COVERAGE = text(Path(__file__).with_name("record_coverage.sql").read_text("utf-8"))
+_SCREENED = text("""
+    SELECT channel_id, kind, start_frame, stop_frame FROM quality_spans
+    WHERE channel_id = ANY(CAST(:ids AS integer[])) AND kind <> 'missing'
+        AND stop_frame > :start AND start_frame < :stop
+""")
+_COLUMNS = "ids", "kinds", "starts", "stops"
+_GIVEN = """
+    unnest(CAST(:ids AS integer[]), CAST(:kinds AS text[]), CAST(:starts AS bigint[]),
+        CAST(:stops AS bigint[])) AS g (channel_id, kind, start_frame, stop_frame)
+"""
+_DELETE = text(f"""
+    DELETE FROM quality_spans q USING {_GIVEN}
+    WHERE (q.channel_id, q.kind, q.start_frame) = (g.channel_id, g.kind, g.start_frame)
+""")
+_INSERT = text(f"""
+    INSERT INTO quality_spans (channel_id, kind, start_frame, stop_frame) SELECT * FROM {_GIVEN}
+""")
 
 
 def record_coverage(db: Session, offered: range, windows: Sequence[Window]) -> None:
@@ -42,25 +60,21 @@ def record_coverage(db: Session, offered: range, windows: Sequence[Window]) -> N
 def replace_bad_spans(
     db: Session, channels: Sequence[ChannelRow], frames: range, spans: Iterable[BadSpan]
 ) -> None:
-    """Make `spans`, cut to `frames`, all that screening has found in those frames."""
-    ids = {row.channel: row.channel_id for row in channels}
-    db.execute(
-        delete(QualitySpan).where(
-            QualitySpan.channel_id.in_(ids.values()),
-            QualitySpan.kind != "missing",
-            QualitySpan.stop_frame > frames.start,
-            QualitySpan.start_frame < frames.stop,
-        )
-    )
+    """Make `spans`, cut to `frames`, all that screening has found in those frames.
+
+    Rows that are right already stay, since a live stream's block is screened many times.
+    """
+    ids = {row.channel.key: row.channel_id for row in channels}
     stops: dict[tuple[int, str, int], int] = {}
     for span in spans:
         start, stop = max(int(span.start), frames.start), min(int(span.stop), frames.stop)
         if start < stop:
-            key = (ids[span.channel], span.kind, start)
+            key = (ids[span.channel.key], span.kind, start)
             stops[key] = max(stop, stops.get(key, stop))
-    rows = [
-        {"channel_id": channel_id, "kind": kind, "start_frame": start, "stop_frame": stop}
-        for (channel_id, kind, start), stop in stops.items()
-    ]
-    if rows:
-        db.execute(insert(QualitySpan), rows)
+    wanted = {(*key, stop) for key, stop in stops.items()}
+    where = {"ids": array_text(ids.values()), "start": frames.start, "stop": frames.stop}
+    stored = {tuple(row) for row in db.execute(_SCREENED, where)}
+    for statement, rows in ((_DELETE, stored - wanted), (_INSERT, wanted - stored)):
+        if rows:
+            columns = map(array_text, zip(*sorted(rows), strict=True))
+            db.execute(statement, dict(zip(_COLUMNS, columns, strict=True)))

@@ -14,7 +14,7 @@ from sqlalchemy import func, select, text
 from sqlalchemy.orm import Session
 
 from catalog.db import binary_copy, partitions
-from catalog.db.binary_copy import BIGINT, INTEGER, REAL
+from catalog.db.binary_copy import BIGINT, INTEGER, REAL, array_text
 from catalog.db.models.measurements import ChannelRow, LiveFrames, Source
 from catalog.domain.recording import WINDOW_FRAMES as WINDOW_FRAMES
 from catalog.domain.recording import FrameGrid, Recording
@@ -70,7 +70,7 @@ def load_values(
     span = {"a": source.grid.time(start_of(start)), "b": source.grid.time(stop)}
     step = max(1, _FETCH_SAMPLES // (stop - start + 2 * WINDOW_FRAMES))
     for first in range(0, len(channel_ids), step):
-        wanted = span | {"ids": list(channel_ids[first : first + step])}
+        wanted = span | {"ids": array_text(channel_ids[first : first + step])}
         found = _fetch(db, "started >= %(a)s AND started < %(b)s", wanted, range(start, stop))
         for frame, ids, samples in found:
             columns = slice(frame - start, frame - start + samples.shape[1])
@@ -119,7 +119,7 @@ def stored(
     """
     position = {channel_id: row for row, channel_id in enumerate(channel_ids)}
     starts = sorted(first_frames)
-    wanted = {"ids": list(channel_ids), "times": [grid.time(frame) for frame in starts]}
+    wanted = {"ids": array_text(channel_ids), "times": [grid.time(frame) for frame in starts]}
     frames = range(starts[0], starts[-1] + WINDOW_FRAMES)
     found: dict[int, NDArray[np.float32]] = {}
     for first_frame, ids, samples in _fetch(db, "started = ANY(%(times)s)", wanted, frames):
@@ -136,7 +136,7 @@ def _fetch(
     plain, parse = binary_copy.real_array(db, "samples")
     query = f"""
         SELECT channel_id, first_frame, compressed, {plain} FROM raw_windows
-        WHERE channel_id = ANY(%(ids)s) AND {condition}
+        WHERE channel_id = ANY(%(ids)s::integer[]) AND {condition}
     """
     alike: dict[int, dict[int, memoryview]] = defaultdict(dict)
     for channel, frame, compressed, samples in binary_copy.read(db, query, parameters):
@@ -181,7 +181,7 @@ def write(db: Session, grid: FrameGrid, windows: Sequence[Window]) -> None:
         ),
         {
             "times": [grid.time(window.first_frame) for window in windows],
-            "ids": ["{" + ",".join(map(str, w.channel_ids.tolist())) + "}" for w in windows],
+            "ids": [array_text(w.channel_ids.tolist()) for w in windows],
         },
     )
     columns = "started, channel_id, samples, minimum, mean, maximum"

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from sqlalchemy import text
 from sqlalchemy.orm import Session
 
+from catalog.db.binary_copy import array_text
 from catalog.db.locks import Lock, hold
 from catalog.db.models.measurements import ChannelRow, Source
 from catalog.domain.errors import NotFoundError
@@ -171,6 +172,4 @@ def _extend_channels(db: Session, run: LiveRun) -> None:
         "firsts": run.first_frame + valid.argmax(axis=1),
         "lasts": run.stop_frame - 1 - valid[:, ::-1].argmax(axis=1),
     }
-    # As text, thousands of numbers are parsed far sooner than as ARRAY[...].
-    arrays = {name: f"{{{','.join(map(str, it[rows].tolist()))}}}" for name, it in columns.items()}
-    db.execute(_EXTEND, arrays)
+    db.execute(_EXTEND, {name: array_text(it[rows].tolist()) for name, it in columns.items()})

@@ -107,26 +107,27 @@ def affected(signals: Recording, change: Change) -> tuple[Channel, ...]:
     same ones. Frequency answers to other laws than magnitudes do, and is judged apart. The
     phases of a quantity are judged together, unless they differ widely.
     """
-    strengths = change.strengths
-    is_frequency = np.array([channel.quantity in FREQUENCIES for channel in signals.channels])
+    moved = np.flatnonzero(change.strengths > 0).tolist()  # in a wide source, mostly very few
+    strengths, channels = change.strengths[moved], [signals.channels[row] for row in moved]
+    is_frequency = np.array([channel.quantity in FREQUENCIES for channel in channels], np.bool_)
     peers = np.where(
         is_frequency, *(strengths[side].max(initial=0) for side in (is_frequency, ~is_frequency))
     )
     least = min(max(_CLEARLY, _AFFECTED_SHARE**2 * change.peak), change.peak)
     needed = np.maximum(least, _AFFECTED_SHARE * peers)
-    kinds = [(channel.pmu, channel.quantity) for channel in signals.channels]
+    kinds = [(channel.pmu, channel.quantity) for channel in channels]
     strongest: dict[tuple[str, Quantity], float] = {}
     for kind, strength in zip(kinds, strengths.tolist(), strict=True):
         strongest[kind] = max(strongest.get(kind, 0.0), strength)
     shown = [
-        signals.channels[row]
+        channels[row]
         for row in np.argsort(-strengths, kind="stable").tolist()
         if strongest[kinds[row]] >= needed[row] > 0
         and strengths[row] >= _PHASE_SHARE * strongest[kinds[row]]
     ]
     # A power that merely follows the voltage, at the same current and angle, is no feature.
     quantities = {channel.quantity for channel in shown}
-    if signals.rows(Quantity.POWER_FACTOR) and quantities - {*POWERS} == {_VOLTAGE}:
+    if quantities - {*POWERS} == {_VOLTAGE} and signals.rows(Quantity.POWER_FACTOR):
         return tuple(channel for channel in shown if channel.quantity == _VOLTAGE)
     return tuple(shown)
 
