@@ -1,60 +1,54 @@
-"""What `run tune` gains, judged on a day that it never saw."""
+"""What `run tune` gains, judged on a day whose log it never saw."""
 
 import json
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.harness import DATA, Table, verdict
-from tests.support.runner import Pmucat
+from benchmarks.harness import DATA, Table
+from benchmarks.runner import Pmucat
 
-_DEAF = tuple(
+_TOO_HIGH = tuple(
     part
     for signal in ("voltage_magnitude", "frequency")
     for part in ("--set", f"rank.threshold_{signal}=200")
 )
+_STARTS = {"its defaults": (), "thresholds of 200": _TOO_HIGH}
 _LAST_TUNING = """
-    SELECT (result ->> 'before')::float AS before, (result ->> 'after')::float AS after,
-        CASE WHEN result ->> 'objection' IS NULL THEN 'yes' ELSE 'no' END AS adopted
-    FROM job_runs, LATERAL (SELECT outcome -> 'detectors' -> 'rank' AS result) r
-    WHERE job = 'tune' ORDER BY finished DESC LIMIT 1
+    SELECT CASE WHEN outcome -> 'adopted' ? 'rank' THEN 'yes' ELSE 'no' END AS adopted
+    FROM job_runs WHERE job = 'tune' ORDER BY finished DESC LIMIT 1
 """
 
 
 def tuning() -> Iterator[Table]:
-    folder = DATA / "grid39"
+    folder, rows = DATA / "grid39", []
     with tempfile.TemporaryDirectory() as home, Pmucat(Path(home)) as pmucat:
 
-        def day_two(only: tuple[str, ...]) -> list[object]:
-            pmucat("analyze", *only)
-            scored = pmucat("evaluate", folder / "day2.events.csv", *only, "--format", "json")
-            (row,) = json.loads(scored.stdout)
-            return [row["precision"], row["recall"], row["f1"], verdict("0.90", row["f1"] >= 0.9)]
+        def day_two(*only: str) -> dict[str, float]:
+            log = folder / "day2.events.csv"
+            return json.loads(pmucat("evaluate", log, *only, "--alone", "--format", "json").stdout)[
+                0
+            ]
 
-        rows = []
-        for source, start, setting in (("s", "its defaults", ()), ("t", "deaf thresholds", _DEAF)):
-            only = ("--source", source, "--detector", "rank")
-            pmucat("ingest", folder / "day1.parquet", "--source", source)
-            pmucat("label", "import", folder / "day1.events.csv", "--source", source)
+        for number, (start, setting) in enumerate(_STARTS.items()):
+            source = ("--source", f"grid{number}")
+            only = (*source, "--detector", "rank")
+            pmucat("ingest", folder / "day1.parquet", *source)
+            pmucat("label", "import", folder / "day1.events.csv", *source)
             pmucat("run", "train", *only, *setting)
-            pmucat("run", "tune", *only)
-            (run,) = pmucat.sql(_LAST_TUNING)
-            pmucat("ingest", folder / "day2.parquet", "--source", source)
-            rows.append([start, run["before"], run["after"], run["adopted"], *day_two(only)])
+            pmucat("analyze", *only, "--keep")
+            pmucat("ingest", folder / "day2.parquet", *source)
+            before = day_two(*only)["f1"]
+            pmucat("run", "tune", *only, "--complete-log")
+            after, (run,) = day_two(*only), pmucat.sql(_LAST_TUNING)
+            rows.append(
+                [start, before, run["adopted"], after["precision"], after["recall"], after["f1"]]
+            )
     yield Table(
-        "`rank` alone, after `run tune`",
-        "Tuned on `grid39` day 1 and scored on day 2 (simulated). The held-out figures are the "
-        "job's own, on the last 40 % of day 1's log. Deaf thresholds are 200 for every signal.",
-        [
-            "Starting from",
-            "Held-out F1 before",
-            "After",
-            "Adopted",
-            "Precision",
-            "Recall",
-            "F1",
-            "Target",
-        ],
+        "`rank` alone, before and after `run tune --complete-log`",
+        "Tuned on the log of `grid39` day 1, and scored on the events of day 2, within 0.5 s. "
+        "Simulated.",
+        ["Starting from", "F1 before", "New settings adopted", "Precision", "Recall", "F1 after"],
         rows,
     )
 
