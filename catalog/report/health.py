@@ -12,8 +12,8 @@ from catalog.report.selection import Selection
 FLAWS = ("missing", "zeros", "stuck", "repeated", "impossible", "glitch", "flagged")
 
 _HEALTH = f"""
-    SELECT p.source, pmu, p.station, coalesce(h.state, CASE WHEN h.pmu IS NULL THEN 'no_data' END)
-            AS state,
+    SELECT p.source, pmu, p.station, p.nominal_voltage,
+        coalesce(h.state, CASE WHEN h.pmu IS NULL THEN 'no_data' END) AS state,
         h.received, h.usable, h.expected_s, {", ".join(f"h.{flaw}_s" for flaw in FLAWS)},
         p.last_sample
     FROM report.pmus p LEFT JOIN (

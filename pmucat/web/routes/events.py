@@ -115,7 +115,7 @@ def event_map(db: Db, event_id: Id) -> views.EventMap | None:
 def similar(db: Db, event_id: Id, limit: Limit = 6) -> list[dict[str, object]]:
     """The events of the same source that are most like it, each with its `similarity`."""
     found = similarity.similar(db, event_id, limit)
-    sql = "SELECT event_id, kind, summary FROM report.events WHERE event_id = ANY(%(ids)s)"
+    sql = "SELECT event_id, kind, summary, record FROM report.events WHERE event_id = ANY(%(ids)s)"
     rows = browse.rows(db, sql, {"ids": [each.event_id for each in found]})
     about = {row["event_id"]: row for row in rows}
     return [vars(each) | about.get(each.event_id, {}) for each in found]

@@ -1,77 +1,61 @@
 // The JSON API, addresses within the page, and what every view needs to know.
 
-import { field, h, notify, select } from "./dom.js";
+import { h } from "./dom.js";
+import { zone } from "./time.js";
 
-const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c6d31",
-  "#e31a1c", "#17becf", "#bcbd22", "#f781bf"];
+/** `sources` holds the rows of report.sources. */
+export const known = { sources: [], labels: [], kinds: [] };
 
-export const known = { sources: [], labels: [] };
+/** A value that is a list is given once for each item. */
+export const query = (parameters) =>
+  new URLSearchParams(Object.entries(parameters).flatMap(([name, values]) =>
+    [values].flat().filter((value) => value != null && value !== "").map((value) => [name, value]))).toString();
 
-export const colour = (index) => COLOURS[index] ?? "var(--quiet)";
-
-export const labelColour = (label) => (label == null ? "var(--faint)" : colour(known.labels.indexOf(label)));
-
-const query = (parameters) =>
-  new URLSearchParams(Object.entries(parameters).filter(([, value]) => value != null && value !== "")).toString();
+/** The other way round. */
+export function chosenIn(text) {
+  const given = new URLSearchParams(text);
+  return Object.fromEntries([...given.keys()].map((name) => [name, given.getAll(name).length > 1 ? given.getAll(name) : given.get(name)]));
+}
 
 export const address = (view, parameters = {}) => `#${view}?${query(parameters)}`.replace(/\?$/, "");
 
-export async function request(path, parameters = {}, options = {}) {
-  const response = await fetch(`api/${path}?${query(parameters)}`, options);
-  const body = await response.json().catch(() => ({ detail: response.statusText }));
-  if (response.ok) return body;
-  throw new Error(Array.isArray(body.detail) ? `${body.detail[0].loc.at(-1)}: ${body.detail[0].msg}` : body.detail);
-}
-
-export async function refreshKnown() {
-  const [sources, labels] = await Promise.all([request("sources"), request("labels")]);
-  known.sources = sources.items.map((row) => row.source);
-  known.labels = labels.map((row) => row.label);
-  document.getElementById("labels").replaceChildren(...known.labels.map((value) => h("option", { value })));
-}
-
-/** Names an event or a cluster, or with a null label takes the name back. True if that worked. */
-export async function name(kind, id, label) {
-  const options = label === null
-    ? { method: "DELETE" }
-    : { method: "PUT", headers: { "Content-Type": "application/json" }, body: JSON.stringify({ label }) };
-  try {
-    const { changed } = await request(`${kind}s/${id}/label`, {}, options);
-    const done = label === null ? `Took back the name of ${kind} ${id}.` : `Named ${kind} ${id} “${label}”.`;
-    notify(changed ? `${done} Labels changed: ${changed}.` : done);
-    return true;
-  } catch (error) {
-    notify(error.message);
-    return false;
-  }
-}
+export const go = (view, parameters) => (location.hash = address(view, parameters));
 
 export const redraw = () => dispatchEvent(new Event("redraw"));
 
-export const sourceField = (chosen) =>
-  field("Source", select("source", [["", "All"], ...known.sources.map((source) => [source, source])], chosen));
+/** Keeps something with this entry of the browser's history, for when Back returns to it. */
+export const remember = (state) => history.replaceState({ ...history.state, ...state }, "");
 
-/** A form that goes to a view with its values whenever one changes. */
-export function filters(view, ...fields) {
-  const go = (event) => {
-    event.preventDefault();
-    location.hash = address(view, Object.fromEntries(new FormData(event.currentTarget)));
-  };
-  return h("form", { class: "row", onchange: go, onsubmit: go }, fields);
+async function ask(path, parameters, options) {
+  const response = await fetch(`api/${path}?${query({ ...parameters, timezone: zone })}`, options).catch(() => {
+    throw new Error("The server does not answer. Is pmucat serve running?");
+  });
+  if (response.ok) return response;
+  const { detail } = await response.json().catch(() => ({ detail: response.statusText }));
+  if (!Array.isArray(detail)) throw new Error(detail);
+  throw new Error(`${JSON.stringify(detail[0].input)} is no valid ${String(detail[0].loc.at(-1)).replaceAll("_", " ")}.`);
 }
 
-/** A button that fetches the pages after `first`, and hands each one's items to `show`. */
-export function more(path, parameters, first, show) {
-  let cursor = first.next;
-  const button = h("button", { hidden: !cursor, onclick: async () => {
-    button.disabled = true;
-    try {
-      const page = await request(path, { ...parameters, cursor });
-      show(page.items);
-      button.hidden = !(cursor = page.next);
-    } finally {
-      button.disabled = false;
-    }
-  } }, "Show more");
-  return h("p", {}, button);
+export const request = async (path, parameters = {}) => (await ask(path, parameters)).json();
+
+/** Changes the catalog, in the name of the person in the header. `body` is JSON or a file. */
+export async function send(method, path, body, parameters = {}) {
+  const headers = { "X-Author": encodeURIComponent(document.getElementById("author").value) };
+  if (body && !(body instanceof File)) [body, headers["Content-Type"]] = [JSON.stringify(body), "application/json"];
+  return (await ask(path, parameters, { method, headers, body })).json();
+}
+
+/** Fetched first, so that a refusal is shown as a message and not saved as a file. */
+export async function download(path, parameters) {
+  const response = await ask(path, parameters);
+  const [, encoded, plain] = response.headers.get("Content-Disposition").match(/filename\*=utf-8''(.*)|filename="(.*)"/);
+  const href = URL.createObjectURL(await response.blob());
+  h("a", { href, download: plain ?? decodeURIComponent(encoded) }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+export async function refreshKnown() {
+  const [sources, labels, kinds] = await Promise.all([request("sources"), request("labels"), known.kinds.length ? known.kinds : request("kinds")]);
+  Object.assign(known, { sources: sources.items, labels, kinds });
+  document.getElementById("labels").replaceChildren(...labels.map((row) => h("option", { value: row.label })));
 }

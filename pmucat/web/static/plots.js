@@ -1,144 +1,211 @@
-// Line plots and the timeline, as SVG that is drawn again when its width changes.
+// Every plot of the page, drawn by Plotly.
 
-import { colour, labelColour } from "./api.js";
-import { count, h, number, svg, swatch, time } from "./dom.js";
+import { COLOURS, kindColour } from "./controls.js";
+import { h, words } from "./dom.js";
+import { duration, instant, ms, time } from "./time.js";
 
-const LEFT = 50, RIGHT = 12, TOP = 6, BOTTOM = 20;
-const TIME_STEPS = [1, 5, 10, 30, 60, 300, 600, 1800, 3600, 10800, 21600, 43200, ...[1, 2, 7, 14, 28, 91, 182, 365, 1826].map((days) => days * 86400)];
+const DARK = matchMedia("(prefers-color-scheme: dark)").matches;
+const [INK, QUIET, FAINT, GRID, CARD] = DARK
+  ? ["#e4e8ee", "#9aa5b3", "#596472", "#2c3440", "#1a2029"] : ["#1c2430", "#5b6573", "#b4bcc6", "#edf0f3", "#fff"];
+const BAD = "#d32f2f";
+/** In pixels: the room above a panel for its title, and the strip that holds the events' markers. */
+const TITLE = 26, STRIP = 18;
+const MOST_NAMED = 5;
 
-function ticks(low, high, most, steps) {
-  const least = (high - low) / most, power = 10 ** Math.floor(Math.log10(least));
-  const step = (steps ?? [1, 2, 5, 10].map((m) => m * power)).find((s) => s >= least) ?? least;
-  const first = Math.ceil(low / step);
-  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, at) => +((first + at) * step).toPrecision(12));
+/** Plotly reads a few HTML tags in any text, so users' text is escaped. */
+const plain = (text) => String(text).replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+
+const axis = (more) => ({ gridcolor: GRID, linecolor: FAINT, zeroline: false, automargin: true, exponentformat: "none", ...more });
+
+const withUnit = (title, unit) => plain(unit ? `${title} (${unit})` : title);
+
+const heading = (panel) => withUnit(panel.absolute ? panel.title : `${panel.title} change`, panel.unit);
+
+function padded([low, high]) {
+  const margin = 0.06 * (high - low) || 0.001 * Math.abs(high) || 1;
+  return [low - margin, high + margin];
 }
 
-/** Grid lines and their labels, and functions that place a value. */
-function axes(width, height, [x0, x1], [y0, y1], xTicks, yTicks, xText = String) {
-  const x = (value) => LEFT + ((value - x0) / (x1 - x0)) * (width - LEFT - RIGHT);
-  const y = (value) => height - BOTTOM - ((value - y0) / (y1 - y0)) * (height - TOP - BOTTOM);
-  const marks = [
-    yTicks.map((value) => [
-      svg("line", { class: "grid", x1: LEFT, x2: width - RIGHT, y1: y(value), y2: y(value) }),
-      svg("text", { x: LEFT - 6, y: y(value) + 4, "text-anchor": "end" }, String(value)),
-    ]),
-    xTicks.map((value) => [
-      svg("line", { class: "grid", x1: x(value), x2: x(value), y1: TOP, y2: height - BOTTOM }),
-      svg("text", { x: x(value), y: height - 5, "text-anchor": "middle" }, xText(value)),
-    ]),
-  ];
-  return { x, y, marks };
-}
-
-/** A box that calls `draw(width)` for its picture. Dragging calls `onRange` with two shares of the x axis. */
-function box(height, title, draw, onRange) {
-  const picture = svg("svg", { height, role: "img", "aria-label": title });
-  const element = h("div", { class: onRange ? "plot zoomable" : "plot" }, picture);
-  const brush = svg("rect", { class: "brush", y: TOP, height: height - TOP - BOTTOM, width: 0 });
-  element.draw = () => element.clientWidth && picture.replaceChildren(svg("g", {}, draw(element.clientWidth)), brush);
-  element.share = (event) => {
-    const at = event.clientX - picture.getBoundingClientRect().left;
-    return Math.min(1, Math.max(0, (at - LEFT) / (element.clientWidth - LEFT - RIGHT)));
+/** An element that draws itself once it has a width. `handlers` are for Plotly's events; `update` draws other data. */
+function plot(title, figure, handlers = {}, config = {}) {
+  const element = h("div", { class: "plot", role: "img", "aria-label": title, style: { height: `${figure.layout.height}px` } });
+  let width = 0;
+  const draw = () => Plotly.react(element, figure.data, {
+    width, paper_bgcolor: CARD, plot_bgcolor: CARD, font: { family: "system-ui, sans-serif", size: 11, color: QUIET },
+    margin: { l: 50, r: 10, t: 6, b: 30 }, hoverlabel: { bgcolor: CARD, bordercolor: FAINT, font: { color: INK }, namelength: 40 },
+    ...figure.layout,
+  }, { displayModeBar: false, showTips: false, ...config });
+  new ResizeObserver(() => {
+    if (!element.clientWidth || element.clientWidth === width) return;
+    const first = !width;
+    width = element.clientWidth;
+    draw();
+    if (first) for (const [name, handler] of Object.entries(handlers)) element.on(`plotly_${name}`, handler);
+  }).observe(element);
+  element.update = (next) => {
+    figure = next;
+    if (width) draw();
   };
-  new ResizeObserver(element.draw).observe(element);
-  if (!onRange) return element;
-
-  let from = null;
-  const span = (event) => [from, element.share(event)].sort((a, b) => a - b);
-  picture.addEventListener("pointerdown", (event) => {
-    from = element.share(event);
-    picture.setPointerCapture(event.pointerId);
-  });
-  picture.addEventListener("pointermove", (event) => {
-    if (from === null) return;
-    const [low, high] = span(event), inner = element.clientWidth - LEFT - RIGHT;
-    brush.setAttribute("x", LEFT + low * inner);
-    brush.setAttribute("width", (high - low) * inner);
-  });
-  picture.addEventListener("lostpointercapture", (event) => {
-    const [low, high] = span(event), dragged = brush.getAttribute("width") > 4;
-    from = null;
-    brush.setAttribute("width", 0);
-    if (dragged) onRange(low, high);
-  });
   return element;
 }
 
-const extent = (values) => values.reduce(([low, high], v) => [Math.min(low, v), Math.max(high, v)], [Infinity, -Infinity]);
-
-function lines(panel, width, height, [from, to], style) {
-  const shown = panel.traces.flatMap((t) => t.values.filter((v, at) => v !== null && t.times[at] >= from && t.times[at] <= to));
-  const [low, high] = shown.length ? extent(shown) : [0, 0], pad = (high - low) * 0.06 || 1;
-  const range = [low - pad, high + pad];
-  const { x, y, marks } = axes(width, height, [from, to], range, ticks(from, to, width / 70), ticks(...range, 5));
-  const paths = panel.traces.map(({ times, values }, index) => {
-    const d = values.map((v, at) => v === null ? "" : `${values[at - 1] == null ? "M" : "L"}${x(times[at]).toFixed(1)},${y(v).toFixed(1)}`);
-    return svg("path", { d: d.join(""), style: style(index) });
+/** The layout of panels that stand over each other and share the x axis. Each has a `title` and `limits`. */
+function stacked(panels, each, xaxis, above = 0) {
+  const whole = above + panels.length * (each + TITLE), top = (at) => 1 - (above + at * (each + TITLE) + TITLE) / whole;
+  const layout = {
+    height: whole + 50, margin: { l: 55, r: 10, t: 6, b: 44 }, hovermode: "x unified", showlegend: true,
+    legend: { x: 1.01, y: top(0), yanchor: "top", tracegroupgap: 0 },
+    xaxis: axis({ anchor: yAxis(panels.length - 1), showline: true, ...xaxis }),
+    annotations: panels.map(({ title }, at) => ({
+      text: title, font: { size: 12, color: INK }, showarrow: false,
+      xref: "paper", x: 0, xanchor: "left", yref: "paper", y: top(at), yanchor: "bottom",
+    })),
+  };
+  panels.forEach(({ limits }, at) => {
+    const domain = [Math.max(0, top(at) - each / whole), top(at)];
+    layout[`yaxis${at ? at + 1 : ""}`] = axis({ domain, range: padded(limits), nticks: 6, hoverformat: ".6~r" });
   });
-  // An inner svg clips what lies outside the zoomed range.
-  const inner = width - LEFT - RIGHT;
-  return [marks, svg("svg", { x: LEFT, width: inner, height, viewBox: `${LEFT} 0 ${inner} ${height}` },
-    svg("line", { class: "onset", x1: x(0), x2: x(0), y1: TOP, y2: height - BOTTOM }), paths.reverse())];
+  return layout;
 }
 
-const titleOf = (panel) => `${panel.title} change${panel.unit ? ` (${panel.unit})` : ""}`;
+const yAxis = (at) => `y${at ? at + 1 : ""}`;
 
-/** Panels that zoom together. The legend shows the values under the pointer. */
-export function waveforms(panels, height = 150) {
-  const whole = extent(panels.flatMap((panel) => panel.traces[0].times));
-  if (!(whole[1] > whole[0])) return h("p", { class: "quiet" }, "There is no signal to draw.");
-  let range = whole;
-  const at = (share) => range[0] + share * (range[1] - range[0]);
-  const zoom = (to) => {
-    if (to[1] - to[0] > 0.01) range = to;
-    plots.forEach((plot) => plot.draw());
+/** Gives a line its style. A name has one colour and one entry in the legend, however many panels it is in. */
+function styler() {
+  const places = new Map();
+  return (name, width = 1.2) => {
+    const showlegend = !places.has(name);
+    if (showlegend) places.set(name, places.size);
+    const line = { color: COLOURS[places.get(name) % COLOURS.length], width };
+    return { name: plain(name), legendgroup: name, legendrank: places.get(name), showlegend, mode: "lines", line };
   };
-  const style = (index) => ({ stroke: colour(index), strokeWidth: index ? 1 : 1.5 });
-  const plots = panels.map((panel) =>
-    box(height, titleOf(panel), (width) => lines(panel, width, height, range, style), (low, high) => zoom([at(low), at(high)])));
-  return h("div", { class: "waveforms", ondblclick: () => zoom(whole) }, panels.map((panel, index) => {
-    const readings = panel.traces.map(() => h("b"));
-    const read = (event) => panel.traces.forEach((trace, line) => {
-      const moment = at(plots[index].share(event));
-      const value = event.type === "pointerleave" ? null : trace.values[trace.times.findIndex((t) => t >= moment)];
-      readings[line].textContent = ` ${number(value)}`;
-    });
-    plots[index].addEventListener("pointermove", read);
-    plots[index].addEventListener("pointerleave", read);
-    const legend = panel.traces.map((trace, line) => h("span", {}, swatch(colour(line)), trace.name, readings[line]));
-    return [h("div", { class: "row spread" }, titleOf(panel), h("div", { class: "legend" }, legend)), plots[index]];
-  }));
+}
+
+/** An event's panels, which zoom together. The leading trace lies on top. */
+export function waveforms(panels, each = 120) {
+  if (!panels.length) return h("p", { class: "quiet" }, "There is no signal to draw.");
+  const style = styler();
+  const data = panels.flatMap((panel, at) => panel.traces.map((trace, place) =>
+    ({ x: trace.times, y: trace.values, yaxis: yAxis(at), ...style(trace.name, place ? 1 : 1.6) })).reverse());
+  const layout = stacked(panels.map((panel) => ({ title: heading(panel), limits: panel.limits })), each,
+    { title: { text: "Seconds from the onset", standoff: 6 }, hoverformat: ".3f" });
+  layout.shapes = [{ type: "line", x0: 0, x1: 0, yref: "paper", y0: 0, y1: 1, line: { color: QUIET, width: 1, dash: "dot" } }];
+  return plot(panels.map(heading).join(", "), { data, layout }, {}, { doubleClick: "reset" });
+}
+
+export function spectrum(panel) {
+  const style = styler(), title = withUnit(`${panel.title}, peak to peak`, panel.unit);
+  const data = panel.traces.map((trace) => ({ x: trace.times, y: trace.values, ...style(trace.name) })).reverse();
+  return plot("Spectrum", { data, layout: stacked([{ title, limits: panel.limits }], 190, { ticksuffix: " Hz", hoverformat: ".3f" }) });
+}
+
+/** A spoke for each row of report.pmu_measures. */
+export function modeShape(rows) {
+  const style = styler();
+  const data = rows.toSorted((a, b) => b.mode_amplitude - a.mode_amplitude).map((row, at) => ({
+    type: "scatterpolar", r: [0, row.mode_amplitude], theta: [row.mode_angle, row.mode_angle],
+    ...(at < MOST_NAMED ? style(row.pmu, 2) : { name: plain(row.pmu), showlegend: false, line: { color: FAINT, width: 1 } }),
+    mode: "lines+markers", marker: { size: [0, 7], opacity: 1 }, hovertemplate: "%{r:.0%} at %{theta:.0f}",
+  })).reverse();
+  const polar = { bgcolor: CARD, radialaxis: axis({ range: [0, 1.05], showticklabels: false, showline: false, ticks: "" }), angularaxis: axis() };
+  return plot("Mode shape", { data, layout: { height: 266, polar, margin: { l: 35, r: 35, t: 25, b: 25 }, legend: { x: 1.1 }, dragmode: false } });
+}
+
+/** Circles whose area is the event's size at each PMU. */
+export function map({ title, places }) {
+  const column = (name) => places.map((place) => place[name]), north = column("latitude");
+  const named = places.map((place) => plain(`${place.pmu}${place.text && `: ${place.text}`}`));
+  const data = [{
+    x: column("longitude"), y: north, mode: "markers+text", hovertext: named, hoverinfo: "text", cliponaxis: false,
+    text: places.map((place, at) => (at < 3 && place.share ? named[at] : "")), textposition: "top center", textfont: { color: INK },
+    marker: { size: column("share").map((share) => 5 + 28 * Math.sqrt(share)), color: column("share").map((share) => (share ? BAD : FAINT)), opacity: 0.55 },
+  }];
+  const stretch = 1 / Math.max(0.1, Math.cos((Math.PI / 180) * north.reduce((sum, degrees) => sum + degrees / north.length, 0)));
+  const layout = { height: 300, margin: { l: 40, r: 30, t: 20, b: 30 }, xaxis: axis({ ticksuffix: "°" }), yaxis: axis({ ticksuffix: "°", scaleanchor: "x", scaleratio: stretch }) };
+  return [h("p", { class: "legend" }, title), plot("Map", { data, layout })];
 }
 
 /** A cluster's representative over its members. */
-export function sketch(panel, height = 130) {
-  const style = (index) => (index ? { stroke: "var(--faint)", strokeWidth: 0.8 } : { stroke: "var(--accent)", strokeWidth: 1.6 });
-  return h("div", {}, h("div", { class: "legend" }, `${titleOf(panel)} against seconds`),
-    box(height, titleOf(panel), (width) => lines(panel, width, height, extent(panel.traces[0].times), style)));
+export function sketch(panel) {
+  const data = panel.traces.map((trace, at) =>
+    ({ x: trace.times, y: trace.values, mode: "lines", line: at ? { color: FAINT, width: 0.8 } : { color: COLOURS[0], width: 1.6 } })).reverse();
+  const { times } = panel.traces[0];
+  const layout = stacked([{ title: heading(panel), limits: panel.limits }], 100, { ticksuffix: " s", range: [times[0], times.at(-1)] });
+  return plot(heading(panel), { data, layout: { ...layout, height: 155, showlegend: false, margin: { l: 40, r: 6, t: 3, b: 22 } } }, {}, { staticPlot: true });
 }
 
-/** Bars stacked by label. Dragging calls `onPeriod` with two ISO times. */
-export function timeline({ bar_s: bar, counts }, onPeriod, height = 150) {
-  const rows = counts.map((row) => ({ ...row, at: new Date(row.time) / 1000 }));
-  const span = [rows[0].at, rows.at(-1).at + bar], totals = new Map(), byLabel = new Map();
-  for (const row of rows) {
-    row.below = totals.get(row.at) ?? 0;
-    totals.set(row.at, row.below + row.events);
-    byLabel.set(row.label, (byLabel.get(row.label) ?? 0) + row.events);
-  }
-  const top = Math.max(...totals.values()), long = span[1] - span[0];
-  const part = long > 10 * 86400 ? [0, 10] : long > 86400 ? [5, 16] : long > 900 ? [11, 16] : [11, 19];
-  const draw = (width) => {
-    const { x, y, marks } = axes(width, height, span, [0, top * 1.05], ticks(...span, width / 110, TIME_STEPS),
-      ticks(0, top, 4).filter(Number.isInteger), (at) => time(new Date(at * 1000)).slice(...part));
-    return [marks, rows.map((row) => svg("rect", {
-      x: x(row.at), width: Math.max(1, x(row.at + bar) - x(row.at) - 1),
-      y: y(row.below + row.events), height: y(0) - y(row.events), style: { fill: labelColour(row.label) },
-    }, svg("title", {}, `${time(row.time)}: ${count(row.events, "event")}, ${row.label ?? "no label"}`)))];
+/** Dragging over a time axis chooses a stretch. `onStretch` gets its ends in milliseconds, or nothing when it is cleared. */
+const choosing = (onStretch) => ({
+  selected: (chosen) => chosen?.range && onStretch(chosen.range.x.map((text) => instant(text)).sort((a, b) => a - b)),
+});
+const CHOOSING = { dragmode: "select", selectdirection: "h", newselection: { line: { color: COLOURS[0] } } };
+
+/** Bars stacked by kind, over the whole period that was asked for. */
+export function timeline({ bar_s: bar, counts, since, until }, onStretch) {
+  const total = (rows) => rows.reduce((sum, row) => sum + row.events, 0);
+  const data = [...Map.groupBy(counts, (row) => row.kind)].sort((a, b) => total(b[1]) - total(a[1])).map(([kind, rows]) => ({
+    type: "bar", name: `${words(kind ?? "not measured")} ${total(rows).toLocaleString("en")}`, marker: { color: kindColour(kind) },
+    x: rows.map((row) => time(row.time)), y: rows.map((row) => row.events), offset: 0, width: 900 * bar,
+    hovertemplate: `%{y} ${words(kind ?? "not measured")} in the ${duration(bar)} from %{x|%Y-%m-%d %H:%M:%S}<extra></extra>`,
+  }));
+  const tallest = Math.max(...[...Map.groupBy(counts, (row) => row.time).values()].map(total));
+  const layout = {
+    height: 200, barmode: "stack", ...CHOOSING, showlegend: true, margin: { l: 40, r: 10, t: 30, b: 40 },
+    legend: { orientation: "h", y: 1.02, yanchor: "bottom", traceorder: "normal" },
+    xaxis: axis({ type: "date", range: [time(since, 23), time(until, 23)], showline: true }), yaxis: axis({ dtick: tallest < 6 ? 1 : null, fixedrange: true }),
   };
-  const moment = (share, round) => new Date(round((span[0] + share * long) / bar) * bar * 1000).toISOString().slice(0, 19);
-  const legend = [...byLabel].sort((a, b) => b[1] - a[1]).slice(0, 16)
-    .map(([label, events]) => h("span", {}, swatch(labelColour(label)), `${label ?? "no label"} ${events.toLocaleString("en")}`));
-  return [box(height, "Events over time", draw, (low, high) => onPeriod(moment(low, Math.floor), moment(high, Math.ceil))),
-    h("div", { class: "legend" }, legend)];
+  return plot("Events over time", { data, layout }, choosing(onStretch));
+}
+
+/** The band between a line's least and greatest values, as one outline for each stretch without a gap. */
+function band(times, { minimum, maximum }) {
+  const x = [], y = [];
+  for (let start = 0, stop; start < times.length; start = stop + 1) {
+    for (stop = start; stop < times.length && minimum[stop] !== null; stop++);
+    if (stop === start) continue;
+    const during = times.slice(start, stop);
+    x.push(...during, ...during.toReversed(), null);
+    y.push(...minimum.slice(start, stop), ...maximum.slice(start, stop).reverse(), null);
+  }
+  return { x, y };
+}
+
+function seriesFigure(series) {
+  const style = styler(), ranged = series.resolution !== "frames", { charts, events } = series;
+  const times = charts[0].lines[0].mean.map((_, at) => time(ms(series.first) + 1000 * series.step_s * (at + ranged / 2), 23));
+  const data = charts.flatMap((chart, at) => chart.lines.flatMap((line) => {
+    const own = { ...style(line.name), yaxis: yAxis(at) };
+    // Few frames are each marked, and so is a point that has no neighbour to be joined to.
+    const alone = line.mean.map((value, k) => value !== null && (times.length < 100 || (line.mean[k - 1] == null && line.mean[k + 1] == null)));
+    const dots = alone.includes(true) && { ...own, x: times.filter((_, k) => alone[k]), y: line.mean.filter((_, k) => alone[k]), mode: "markers", marker: { size: 4, color: own.line.color } };
+    const range = ranged && { ...own, ...band(times, line), fill: "toself", fillcolor: own.line.color, opacity: 0.25, line: { ...own.line, width: 1 } };
+    return [...[range, dots].filter(Boolean).map((extra) => ({ ...extra, showlegend: false, hoverinfo: "skip" })), { ...own, x: times, y: line.mean }];
+  }));
+  const layout = stacked(charts.map((chart) => ({ title: withUnit(chart.title, chart.unit), limits: chart.limits })), charts.length > 3 ? 115 : 420 / Math.max(1.5, charts.length),
+    { type: "date", range: [time(series.since, 23), time(series.until, 23)], hoverformat: "%Y-%m-%d %H:%M:%S.%L" }, 2 * STRIP);
+  const strip = { yaxis: yAxis(charts.length), showlegend: false, cliponaxis: false, hovertemplate: "%{text}<extra></extra>" };
+  layout[`yaxis${charts.length + 1}`] = { domain: [1 - (2 * STRIP) / (layout.height - 50), 1], range: [0, 2], visible: false, fixedrange: true };
+  const starts = (moment) => time(Math.max(ms(moment), ms(series.since)), 23);
+  data.push({
+    ...strip, x: events.map((event) => starts(event.onset)), y: events.map(() => 1.5), customdata: events.map((event) => event.event_id),
+    text: events.map((event) => plain(`Event ${event.event_id}: ${event.summary ?? "not measured yet"}`)),
+    mode: "markers", marker: { symbol: "triangle-down", size: 12, color: events.map((event) => kindColour(event.kind)) },
+  }, {
+    ...strip, cliponaxis: true, x: series.bad.flatMap((bad) => [starts(bad.started), time(bad.ended, 23), null]), y: series.bad.flatMap(() => [0.5, 0.5, null]),
+    text: series.bad.flatMap((bad) => [plain(`Bad data at ${bad.pmu}: ${bad.kind}`), plain(`Bad data at ${bad.pmu}: ${bad.kind}`), ""]),
+    mode: "lines+markers", line: { color: BAD, width: 6 }, marker: { symbol: "line-ns", size: 6, line: { color: BAD, width: 1.5 } },
+  });
+  layout.shapes = events.map((event) => ({
+    type: "rect", layer: "below", x0: starts(event.onset), x1: time(event.ended, 23), yref: "paper", y0: 0, y1: 1 - STRIP / layout.height,
+    fillcolor: kindColour(event.kind), opacity: 0.14, line: { color: kindColour(event.kind), width: 1 },
+  }));
+  return { data, layout: { ...layout, ...CHOOSING } };
+}
+
+/** The answer of /api/series. `show` draws a newer one, and `onEvent` gets the id of a clicked event. */
+export function series(first, onStretch, onEvent) {
+  const click = ({ points }) => points.some((point) => point.customdata && onEvent(point.customdata));
+  const element = plot("Measurements", seriesFigure(first), { ...choosing(onStretch), click }, { doubleClick: false });
+  element.show = (next) => element.update(seriesFigure(next));
+  return element;
 }
