@@ -88,7 +88,10 @@ def views(
     view: Annotated[str | None, typer.Argument(metavar="[VIEW]")] = None,
     output: OutputFormat = Format.TABLE,
 ) -> None:
-    """List the views, or one view's columns with their units."""
+    """List the views, or one view's columns with their units.
+
+    Example: pmucat views measures
+    """
     from catalog.report.views import columns
     from pmucat.services import database_url
 
@@ -146,7 +149,7 @@ def print_events(rows: list[dict[str, Any]], zone: tzinfo = UTC) -> None:
 
 @app.command()
 def show(
-    event_id: Annotated[int, typer.Argument(metavar="ID")],
+    event_id: Annotated[int, typer.Argument(metavar="ID", help="As `events` lists it.")],
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also draw it, as .png, .svg or .pdf.")
     ] = None,
@@ -161,7 +164,7 @@ def show(
     output: OutputFormat = Format.TABLE,
     timezone: LocalTime = None,
 ) -> None:
-    """Show one event: what it was, its measures, its detections and its history.
+    """Show one event, with its measures, detections and history.
 
     Example: pmucat show 3 --plot event.png
     """
@@ -299,7 +302,10 @@ def url(
         bool, typer.Option("--new-password", help="Give the reporting role a new password.")
     ] = False,
 ) -> None:
-    """Print a read-only URL for psql, pandas or a BI tool."""
+    """Print a read-only URL for psql, pandas or a BI tool.
+
+    Example: pmucat url --port 54321
+    """
     from pmucat import reader_access
 
     if close and port is not None:

@@ -10,11 +10,14 @@ app = typer.Typer()
 @app.command()
 def demo(
     train: Annotated[
-        bool, typer.Option("--train", help="Also train the feeder's gan, which takes minutes.")
+        bool, typer.Option("--train", help="Also train the neural detector, which takes minutes.")
     ] = False,
     remove: Annotated[bool, typer.Option("--remove", help="Delete the demo's sources.")] = False,
 ) -> None:
-    """Catalog the events of two simulated recordings. They become the sources demo-*."""
+    """Catalog the events of two simulated recordings. They become the sources demo-*.
+
+    Example: pmucat demo
+    """
     from pmucat import demonstration
 
     if remove:

@@ -32,8 +32,10 @@ from pmucat.cli import (
     sources,
     streams,
 )
+from pmucat.cli.help_layout import MainGroup
 
 app = typer.Typer(
+    cls=MainGroup,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -97,7 +97,7 @@ def plot(
     ] = None,
     timezone: LocalTime = None,
 ) -> None:
-    """Draw any PMUs and channels over any period, with events and bad data marked.
+    """Draw any channels over any period. Events and bad data are marked.
 
     Example: pmucat plot --source demo-grid --pmu B003 --channel frequency --period 10m
     """

@@ -35,7 +35,7 @@ def health(
     timezone: LocalTime = None,
     output: OutputFormat = Format.TABLE,
 ) -> None:
-    """Show each PMU's state and how much of its data is usable, worst first.
+    """Show each PMU's state and share of usable data, worst first.
 
     Example: pmucat health --source north --period 7d
     """
@@ -62,7 +62,10 @@ def list_pmus(
     timezone: LocalTime = None,
     output: OutputFormat = Format.TABLE,
 ) -> None:
-    """List the PMUs, or import their stations, nominal voltages and positions."""
+    """List the PMUs, or import their stations and positions.
+
+    Example: pmucat pmus --source north
+    """
     if context.invoked_subcommand is None:
         from catalog.report import views
         from pmucat.services import database_url

@@ -140,6 +140,8 @@ def expanded(sql, start, stop):
     """A query as Grafana's PostgreSQL data source sends it."""
     for pattern, text in [
         (r"\$\{source:sqlstring\}", "'demo-grid'"),
+        (r"\$\{kind:sqlstring\}", "'fault','generation_loss'"),
+        (r"\$\{severity:sqlstring\}", "'0'"),
         (r"\$\{pmu:sqlstring\}", "'B001','B002'"),
         (
             r"\$__timeGroupAlias\((.*?), \$__interval\)",
@@ -162,6 +164,8 @@ def test_every_query_of_the_grafana_dashboard_gives_rows(demo, reader, start):
     assert {target["datasource"]["uid"] for target in targets} == {
         provided["datasources"][0]["uid"]
     }
-    variables = [variable["query"] for variable in board["templating"]["list"]]
+    variables = [
+        variable["query"] for variable in board["templating"]["list"] if "datasource" in variable
+    ]
     for sql in [target["rawSql"] for target in targets] + variables:
         assert reader(expanded(sql, start, "2026-01-05T12:20:00Z")), sql
