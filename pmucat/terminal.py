@@ -24,6 +24,10 @@ def say(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
+def say_written(rows: int, path: object) -> None:
+    say(f"Wrote {rows:,} row{'s' * (rows != 1)} to {path}.")
+
+
 def cell(value: object, zone: tzinfo = UTC) -> str:
     """One value as a table shows it."""
     if value is None:

@@ -21,7 +21,8 @@ _HEALTH = f"""
         WHERE s.name = coalesce(%(source)s, s.name)
     ) h USING (source, pmu)
     WHERE p.source = coalesce(%(source)s, p.source) AND pmu = coalesce(%(pmu)s, pmu)
-    ORDER BY h.usable NULLS LAST, p.source, pmu
+    ORDER BY h.state IN ('absent', 'de_energised', 'miswired') IS NOT TRUE, h.usable NULLS LAST,
+        p.source, pmu
 """
 
 

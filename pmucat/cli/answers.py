@@ -11,7 +11,7 @@ import typer
 
 from catalog.domain.errors import InputError
 from catalog.domain.units import duration, rounded
-from catalog.report import text_formats
+from catalog.report import facts, text_formats
 from catalog.report.local_time import zone_named
 from pmucat import terminal
 from pmucat.cli.options import (
@@ -29,7 +29,7 @@ app = typer.Typer()
 
 #: The columns of `events`. Those that no listed event fills are left out.
 _LISTED = (
-    *("event_id", "kind", "summary", "onset", "record"),
+    *("event_id", "kind", "summary", "onset"),
     *("duration", "severity", "source", "label", "cluster_id"),
 )
 _FED = ("cursor", "change", "event_id", "kind", "summary", "onset", "source", "label")
@@ -80,7 +80,7 @@ def sql(
         count = export.write(
             answer, file, verbatim=verbatim, zone=zone, progress=lambda n: show(f"{n:,} rows", None)
         )
-    terminal.say(f"Wrote {count:,} rows to {file}.")
+    terminal.say_written(count, file)
 
 
 @app.command()
@@ -141,6 +141,7 @@ def print_events(rows: list[dict[str, Any]], zone: tzinfo = UTC) -> None:
     for row in rows:
         row["duration"] = duration((row["ended"] - row["onset"]).total_seconds())
         row["severity"] = f"{row['severity']:.2f}"
+        row["onset"] = facts.undated_clip(row) or row["onset"]
         if row["provisional"]:
             row["summary"] = f"{row['summary'] or ''} (provisional)".lstrip()
     shown = [name for name in _LISTED if any(row[name] is not None for row in rows)] or _LISTED
@@ -194,38 +195,47 @@ def _print_event(event: dict[str, Any], zone: tzinfo) -> None:
         "Clip": event["record"],
         "Onset": event["onset"],
         "Duration": duration((event["ended"] - event["onset"]).total_seconds()),
+        **{fact["title"]: fact["text"] for fact in event["facts"] if fact["main"]},
         "Severity": f"{event['severity']:.2f}",
         "Confidence": f"{100 * event['confidence']:.0f} %",
-        "Location": event["location"] or None,
+        "Location": event["location"][:_PMUS_SHOWN] or None,
         "Measured at": (event["measures"] or {}).get("pmu"),
-        **{fact["title"]: fact["text"] for fact in event["facts"]},
         "Label": label and f"{label} ({event['label_origin']})",
         "Cluster": event["cluster_id"],
         "Dictionary": guess
         and f"{guess['identified_as'] or 'unknown'}, at {guess['subspace_angle']:.1f} deg",
     }
     print(terminal.cell(event["summary"] or "Not measured yet: run `pmucat analyze`."), end="\n\n")
-    width = max(len(title) for title, value in about.items() if value is not None)
-    for title, value in about.items():
+    further = {fact["title"]: fact["text"] for fact in event["facts"] if not fact["main"]}
+    width = max(len(title) for title, value in (about | further).items() if value is not None)
+    for title, value in (about | {"": "" if further else None} | further).items():
         if value is not None:
-            print(f"{title:{width}}  {terminal.cell(value, zone)}")
+            print(f"{title:{width}}  {terminal.cell(value, zone)}".rstrip())
 
     at_pmus = [
-        {"pmu": row["pmu"]} | {fact["name"]: fact["text"] for fact in row["facts"]}
+        {"pmu": row["pmu"]} | {fact["name"]: fact["text"] for fact in row["facts"] if fact["main"]}
         for row in event["pmu_measures"][:_PMUS_SHOWN]
     ]
+    by_excess = sorted(event["detections"], key=lambda row: row["score"] / (row["threshold"] or 1))
+    strongest = {row["detector"]: row for row in by_excess}
     detections = [
         {name: row[name] for name in ("detector", "onset")}
         | {name: rounded(row[name]) for name in ("score", "threshold")}
         | {"model_version": row["model_version"]}
-        for row in event["detections"]
+        for _, row in sorted(strongest.items())
     ]
-    for rows in (at_pmus * (len(at_pmus) > 1), detections, event["history"]):
-        if headings := list(dict.fromkeys(name for row in rows for name in row)):
-            print()
-            terminal.print_table(headings, ([row.get(h) for h in headings] for row in rows), zone)
-        if rows == at_pmus and (more := len(event["pmu_measures"]) - _PMUS_SHOWN) > 0:
+    if len(at_pmus) > 1 and any(row.keys() - {"pmu", "phases"} for row in at_pmus):
+        _print_records(at_pmus, zone)
+        if (more := len(event["pmu_measures"]) - _PMUS_SHOWN) > 0:
             print(f"{more} more PMUs are in report.pmu_measures.")
+    _print_records(detections, zone)
+    _print_records(event["history"], zone)
+
+
+def _print_records(rows: list[dict[str, Any]], zone: tzinfo) -> None:
+    if headings := list(dict.fromkeys(name for row in rows for name in row)):
+        print()
+        terminal.print_table(headings, ([row.get(name) for name in headings] for row in rows), zone)
 
 
 @app.command()

@@ -71,7 +71,7 @@ def export(
                 channels=channels or (),
                 progress=lambda done: show(done, None),
             )
-    terminal.say(f"Wrote {count:,} rows to {output}.")
+    terminal.say_written(count, output)
 
 
 @app.command()

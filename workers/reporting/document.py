@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 
 from catalog.domain.files import whole_file
 from catalog.domain.units import duration
-from catalog.report import browse, health
+from catalog.report import browse, facts, health
 from catalog.report.selection import Selection
 from catalog.samples import sources
 from workers.reporting import charts, views
@@ -82,6 +82,7 @@ def write(
         "time": lambda moment: f"{moment.astimezone(zone):%Y-%m-%d %H:%M:%S}" if moment else "",
         "words": lambda name: (name or "").replace("_", " "),
         "duration": duration,
+        "undated_clip": facts.undated_clip,
     }
     page = templates.get_template("report.html").render(
         selection=selection,

@@ -11,6 +11,7 @@ from matplotlib.figure import SubFigure
 
 from catalog.domain.errors import NotFoundError
 from catalog.domain.units import duration
+from catalog.report import facts
 from catalog.report.browse import Record
 from workers.methods.measures.traces import Panel
 from workers.reporting.pictures import (
@@ -41,7 +42,7 @@ def event(view: EventView, zone: tzinfo = UTC) -> Picture:
     if not view.panels:
         raise NotFoundError("The event has no signal to draw.")
     row = view.row
-    onset = row["record"] or row["onset"].astimezone(zone).isoformat(" ", "milliseconds")
+    onset = facts.undated_clip(row) or row["onset"].astimezone(zone).isoformat(" ", "milliseconds")
     about = f"Event {row['event_id']} of {row['source']}, {onset}"
     about += f": {row['label']}" if row["label"] else ""
     colours = colours_of(trace.name for panel in view.panels for trace in panel.traces)
@@ -105,10 +106,9 @@ def _map(axes: Axes, found: EventMap) -> None:
     east, north = np.array([(place.longitude, place.latitude) for place in found.places]).T
     axes.scatter(east, north, 8, GREY)
     axes.scatter(east, north, [400 * place.share for place in found.places], RED, alpha=0.4)
-    for place in found.places[:_MOST_NAMED_PMUS]:
-        if place.share:
-            text, at = f"{place.pmu}: {place.text}", (place.longitude, place.latitude)
-            axes.annotate(text, at, (6, 6), textcoords="offset points", size=7)
+    if (worst := found.places[0]).share:
+        text, at = f"{worst.pmu}: {worst.text}", (worst.longitude, worst.latitude)
+        axes.annotate(text, at, (10, 6), textcoords="offset points", size=8)
     axes.margins(0.15)
     axes.set_aspect(1 / max(0.1, np.cos(np.radians(north.mean()))), adjustable="datalim")
     axes.set(xlabel="Degrees east", ylabel="Degrees north")

@@ -23,7 +23,7 @@ from catalog.report import browse, local_time, overview, waveforms
 from catalog.report.local_time import Moment
 from catalog.report.overview import Bins
 from catalog.report.selection import Selection
-from catalog.samples import sources, windows
+from catalog.samples import profiles, sources, windows
 from catalog.samples.windows import WINDOW_FRAMES
 from workers.methods.measures import traces
 from workers.reporting import signals
@@ -113,7 +113,7 @@ class Series:
 
 def load(db: Session, request: Request) -> Series:
     source = _source(db, request.source)
-    rows = sources.channels(db, source)
+    rows = sorted(sources.channels(db, source), key=lambda row: row.channel_id)  # as in its files
     since, until = _period(source, rows, request)
     wanted = _chosen(rows, request)
     reader = _Reader(db, source, rows, wanted, request.reference)
@@ -236,6 +236,7 @@ class _Reader:
         reference: str | None,
     ) -> None:
         self._db, self._source, self._wanted = db, source, wanted
+        self._profile = profiles.load(db, source)
         angles = [
             row.channel
             for row in rows
@@ -253,7 +254,7 @@ class _Reader:
 
     def read(self, frames: range) -> Recording:
         samples = windows.load(self._db, self._source, frames.start, frames.stop, self.rows)
-        found = signals.with_powers(samples, self._wanted)
+        found = signals.with_powers(samples, self._wanted, self._profile)
         for row, channel in enumerate(self._wanted):
             if channel in self.references:
                 reference = samples.values[samples.channels.index(self.references[channel])]

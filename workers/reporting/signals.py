@@ -2,20 +2,24 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
 from catalog.db.models.measurements import ChannelRow
 from catalog.domain.findings import BadSpan
-from catalog.domain.recording import Recording
+from catalog.domain.profile import Profile
+from catalog.domain.recording import FrameGrid, Recording
 from catalog.domain.vocabulary import Channel
-from workers.methods.signal import derived
+from workers.methods.signal import derived, nominal
 
 
 def offered(rows: Sequence[ChannelRow]) -> list[Channel]:
     """The stored channels, and then those that can be derived from them."""
-    stored = [row.channel for row in rows]
-    return stored + [each for terminal in derived.terminals(stored) for each in terminal.derived]
+    stored = tuple(row.channel for row in rows)
+    no_samples = np.full((len(stored), 1), np.nan, np.float32)
+    terminals, _ = derived.terminals(Recording(FrameGrid(Fraction(1)), 0, stored, no_samples))
+    return [*stored, *(each for terminal in terminals for each in terminal.derived)]
 
 
 def needed(rows: Sequence[ChannelRow], wanted: Iterable[Channel]) -> list[ChannelRow]:
@@ -25,11 +29,12 @@ def needed(rows: Sequence[ChannelRow], wanted: Iterable[Channel]) -> list[Channe
     return [row for row in rows if row.channel in asked or row.pmu in whole]
 
 
-def with_powers(samples: Recording, wanted: Sequence[Channel]) -> Recording:
+def with_powers(samples: Recording, wanted: Sequence[Channel], profile: Profile) -> Recording:
     """Exactly the wanted channels, stored or derived."""
     found = dict(zip(samples.channels, samples.values, strict=True))
     if absent := set(wanted) - found.keys():
-        for terminal in derived.terminals(samples.channels):
+        samples = replace(samples, profile=nominal.completed(samples, profile))
+        for terminal in derived.terminals(samples)[0]:
             if absent.intersection(terminal.derived):
                 found |= zip(terminal.derived, derived.powers(samples, terminal), strict=True)
     empty = np.full(samples.length, np.nan, np.float32)

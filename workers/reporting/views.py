@@ -16,7 +16,7 @@ from catalog.domain.units import rounded
 from catalog.events import signatures
 from catalog.report import browse, overview, waveforms
 from catalog.report.selection import Selection
-from catalog.samples import sources
+from catalog.samples import profiles, sources
 from workers.methods.measures import traces
 from workers.methods.measures.traces import Choice, Panel
 from workers.reporting import signals
@@ -31,6 +31,8 @@ MEMBERS = 15
 _MOST_PMUS, _MOST_PICKED_TRACES = 6, 24
 #: A long event is drawn with this share of its length to each side.
 _MARGIN = 0.25
+#: A move of the system frequency is drawn with this long to each side, to show where it settles.
+_SETTLING_S = 45.0
 _EVERYTHING = Selection()
 _SYSTEM_WIDE = (Kind.GENERATION_LOSS, Kind.LOAD_LOSS, Kind.FREQUENCY_RAMP)
 
@@ -83,11 +85,12 @@ def event_view(db: Session, event_id: int, plot: EventPlot = _USUAL) -> EventVie
 
 
 def named_pmus(event: browse.Record) -> list[str]:
-    """The PMUs that an event's row and measures name, the most telling first."""
+    """The PMUs that an event's row and measures name. That of its summary comes first."""
     measures = event["measures"] or {}
     worst = measures.get("voltage_pmu") if measures.get("voltage_class") else None
     first = (measures.get("oscillation_source"), worst, *event["location"][:1], measures.get("pmu"))
-    return list(dict.fromkeys(filter(None, (*first, *event["location"]))))
+    named = dict.fromkeys(filter(None, (*first, *event["location"])))
+    return sorted(named, key=lambda pmu: f"at {pmu}" not in (event["summary"] or ""))
 
 
 def event_panels(db: Session, event_id: int, plot: EventPlot = _USUAL) -> list[Panel]:
@@ -119,7 +122,8 @@ def event_panels(db: Session, event_id: int, plot: EventPlot = _USUAL) -> list[P
 def _holds_it_all(signature: Signature, event: browse.Record, plot: EventPlot) -> bool:
     kept = signature.signals
     return (
-        kept.grid.frame_at(event["ended"]) <= kept.stop
+        event["kind"] not in _SYSTEM_WIDE
+        and kept.grid.frame_at(event["ended"]) <= kept.stop
         and set(plot.pmus or named_pmus(event)[:1]) <= set(kept.pmus)
         and all(any(waveforms.is_named(c, [name]) for c in kept.channels) for name in plot.channels)
     )
@@ -131,11 +135,13 @@ def _stored(
     """The event's samples without their bad data, and for `raw` also with it."""
     offered = signals.offered(rows)
     wanted = [c for c in offered if not plot.channels or waveforms.is_named(c, plot.channels)]
-    margin_s = max(waveforms.MARGIN_S, _MARGIN * (event["ended"] - event["onset"]).total_seconds())
+    least_s = _SETTLING_S if event["kind"] in _SYSTEM_WIDE else waveforms.MARGIN_S
+    margin_s = max(least_s, _MARGIN * (event["ended"] - event["onset"]).total_seconds())
     samples = waveforms.received(db, event["event_id"], rows, margin_s)
     spans = overview.bad_spans(db, rows, range(samples.start, samples.stop))
-    good = signals.with_powers(signals.masked(samples, spans), wanted)
-    return good, signals.with_powers(samples, wanted) if plot.extent == "raw" else None
+    profile = profiles.load(db, sources.named(db, event["source"]))
+    good = signals.with_powers(signals.masked(samples, spans), wanted, profile)
+    return good, signals.with_powers(samples, wanted, profile) if plot.extent == "raw" else None
 
 
 def event_spectrum(db: Session, event_id: int, plot: EventPlot = _USUAL) -> Panel | None:

@@ -19,7 +19,7 @@ export const kindColour = (kind) => KIND_COLOURS[kind] ?? "#b4bcc6";
 export const kindOf = (row) => h("span", { class: "whole" }, swatch(kindColour(row.kind)), words(row.kind ?? "not measured"));
 
 /** A clip without a date lies in 1970, so its file says more than its time. */
-export const when = (event, length) => (event.record && event.onset < "1980" ? event.record : time(event.onset, length));
+export const when = (event, length) => (event.record && event.onset < "1980" ? event.record.split("/").slice(-2).join("/") : time(event.onset, length));
 
 export const eventLink = (id, text, among) => h("a", { href: address("event", { id, among }) }, text ?? String(id));
 
@@ -57,13 +57,16 @@ export function picker(title, name, options, chosen, otherwise) {
     h("details", { class: "picker", onchange: describe }, summary, h("div", {}, search, boxes)));
 }
 
+export const pmuOptions = (channels) =>
+  [...new Set(channels.map((row) => row.pmu))].sort(new Intl.Collator("en", { numeric: true }).compare).map((pmu) => [pmu, pmu]);
+
 /** Pickers for the PMUs and for the quantities and channels of /api/channels. */
 export function channelPickers(channels, chosen, usualPmus) {
   const distinct = (values) => [...new Set(values)].map((value) => [value, words(value)]);
   const names = [...new Set(channels.filter((row) => !row.derived).map((row) => row.name))];
   const quantities = new Set(channels.map((row) => row.quantity));
   return [
-    picker("PMUs", "pmu", [...new Set(channels.map((row) => row.pmu))].map((pmu) => [pmu, pmu]), chosen.pmu, usualPmus),
+    picker("PMUs", "pmu", pmuOptions(channels), chosen.pmu, usualPmus),
     picker("Channels", "channel", [...distinct(quantities), ...names.filter((name) => !quantities.has(name)).map((name) => [name, name])], chosen.channel, "The main ones"),
   ];
 }

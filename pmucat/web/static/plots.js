@@ -57,7 +57,7 @@ function stacked(panels, each, xaxis, above = 0) {
     legend: { x: 1.01, y: top(0), yanchor: "top", tracegroupgap: 0 },
     xaxis: axis({ anchor: yAxis(panels.length - 1), showline: true, ...xaxis }),
     annotations: panels.map(({ title }, at) => ({
-      text: title, font: { size: 12, color: INK }, showarrow: false,
+      text: title, font: { size: 12, color: INK }, showarrow: false, bgcolor: CARD,
       xref: "paper", x: 0, xanchor: "left", yref: "paper", y: top(at), yanchor: "bottom",
     })),
   };
@@ -117,7 +117,7 @@ export function map({ title, places }) {
   const named = places.map((place) => plain(`${place.pmu}${place.text && `: ${place.text}`}`));
   const data = [{
     x: column("longitude"), y: north, mode: "markers+text", hovertext: named, hoverinfo: "text", cliponaxis: false,
-    text: places.map((place, at) => (at < 3 && place.share ? named[at] : "")), textposition: "top center", textfont: { color: INK },
+    text: places.map((place, at) => (!at && place.share ? named[at] : "")), textposition: "top center", textfont: { color: INK },
     marker: { size: column("share").map((share) => 5 + 28 * Math.sqrt(share)), color: column("share").map((share) => (share ? BAD : FAINT)), opacity: 0.55 },
   }];
   const stretch = 1 / Math.max(0.1, Math.cos((Math.PI / 180) * north.reduce((sum, degrees) => sum + degrees / north.length, 0)));

@@ -26,7 +26,7 @@ TITLES = {
     Quantity.OTHER: "Other",
 }
 #: These are drawn only when they are asked for, or when a source has nothing else.
-SECONDARY = frozenset({Quantity.ROCOF, Quantity.OTHER, *ANGLES})
+SECONDARY = frozenset({Quantity.POWER_FACTOR, Quantity.ROCOF, Quantity.OTHER, *ANGLES})
 #: The level before an event is the median over this long.
 _BEFORE_S = 1.0
 #: A sketch shows the first quantity whose strength is at least this share of the greatest.
@@ -81,7 +81,7 @@ class Choice:
     most: int = 6
     #: Else each trace is its change from before the onset, and voltage is in per cent.
     absolute: bool = False
-    #: Also angles, ROCOF and other channels.
+    #: Also the quantities in `SECONDARY`.
     secondary: bool = False
 
 
@@ -104,13 +104,23 @@ def panels(
     drawn = []
     for panel in whole:
         ordered = sorted(panel.traces, key=lambda t: (rank.get(t.pmu, len(rank)), -shares[t.name]))
-        chosen = replace(panel, traces=tuple(ordered[: choice.most]))
+        chosen = replace(panel, traces=tuple(_taking_turns(ordered)[: choice.most]))
         if choice.absolute and panel.title == TITLES[Quantity.VOLTAGE_MAGNITUDE]:
             levels = by_level([trace.extent[1] for trace in chosen.traces])
             drawn += [replace(panel, traces=tuple(chosen.traces[i] for i in own)) for own in levels]
         else:
             drawn.append(chosen)
     return [_prefixed(panel) for panel in drawn]
+
+
+def _taking_turns(traces: Sequence[Trace]) -> list[Trace]:
+    """Three phases of each PMU before any more, so that one with many channels hides no other."""
+    seen: Counter[str] = Counter()
+    turns = {}
+    for trace in traces:
+        turns[trace] = seen[trace.pmu] // 3
+        seen[trace.pmu] += 1
+    return sorted(traces, key=turns.__getitem__)
 
 
 def by_level(levels: Sequence[float]) -> list[list[int]]:

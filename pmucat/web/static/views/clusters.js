@@ -28,9 +28,9 @@ function tile(cluster) {
   };
   const days = new Set([cluster.first_seen, cluster.last_seen].map((moment) => time(moment, 10)));
   const element = card(null,
-    h("div", { class: "row spread" }, h("h2", {}, kindOf(cluster), cluster.label && ` · ${cluster.label}`),
-      h("a", { href: address("events", { cluster: id }) }, count(cluster.size, "event"))),
+    h("div", { class: "row spread" }, h("h2", {}, kindOf(cluster)), h("a", { href: address("events", { cluster: id }) }, count(cluster.size, "event"))),
     h("p", { class: "typical" }, cluster.summary), sketchOf(id),
+    h("p", {}, cluster.label ? h("b", {}, cluster.label) : h("span", { class: "quiet" }, "No label")),
     h("p", { class: "legend" }, `Cluster ${id} of ${cluster.source}, ${[...days].join(" to ")}`, eventLink(cluster.representative_id, "Representative")),
     form(give, input, h("button", {}, "Label")));
   return element;

@@ -1,7 +1,7 @@
 // The data browser: any PMUs and channels, from a year down to single frames.
 
 import { address, go, known, request, send } from "../api.js";
-import { channelPickers, downloads, filterForm, periodFields, sourceField } from "../controls.js";
+import { channelPickers, downloads, filterForm, periodFields, pmuOptions, sourceField } from "../controls.js";
 import { ask, button, card, field, h, notify, quiet, select } from "../dom.js";
 import { labelInput } from "../labelling.js";
 import { series } from "../plots.js";
@@ -16,13 +16,13 @@ export async function filters(chosen) {
   const source = sourceOf(chosen);
   if (!source) return null;
   const channels = await request("channels", { source });
-  const angled = [...new Set(channels.filter((row) => row.quantity === "voltage_angle").map((row) => row.pmu))];
+  const angled = pmuOptions(channels.filter((row) => row.quantity === "voltage_angle"));
   // Another source has other PMUs and times. Typed times take the place of "the latest so long".
   const amend = (values, changed) => changed === "source" ? { source: values.source }
     : values.from || values.to ? values : { ...values, period: chosen.period, follow: chosen.follow };
   const form = filterForm("data", [
     sourceField(source, []), channelPickers(channels, chosen, "The first few"),
-    angled.length > 1 && field("Angles relative to", select("reference", [["", "None"], ...angled.map((pmu) => [pmu, pmu])], chosen.reference)),
+    angled.length > 1 && field("Angles relative to", select("reference", [["", "None"], ...angled], chosen.reference)),
     periodFields(chosen, 22),
   ], amend);
   form.dataset.offers = source;

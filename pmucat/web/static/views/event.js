@@ -12,7 +12,7 @@ const ORIGINS = {
   dictionary: "by the dictionary", neighbour: "after the most similar labelled event",
 };
 const ACTIONS = { add: "Added", dismiss: "Dismissed", restore: "Restored", note: "Note", label: "Labelled", "remove label": "Label removed" };
-const EXTENTS = [["auto", "The event"], ["whole", "With 10 s around it"], ["raw", "As received, with bad data"]];
+const EXTENTS = [["auto", "The event"], ["whole", "Before and after too"], ["raw", "As received, with bad data"]];
 const MOST_PMUS = 10;
 
 /** The plots and their controls. A change redraws only them, and is kept in the address. */
@@ -32,7 +32,7 @@ function plots(path, event, channels, chosen) {
   const controls = h("form", { class: "row", onchange, onsubmit: (sent) => sent.preventDefault() },
     field("Values", select("absolute", [["", "Change"], ["true", "Absolute"]], chosen.absolute)),
     field("Samples", select("extent", EXTENTS, chosen.raw ? "raw" : chosen.extent ?? "auto")),
-    channelPickers(channels, chosen, "Where it showed most"));
+    channelPickers(channels, chosen, "The most affected"));
   draw();
   const margin = Math.max(30_000, ms(event.ended) - ms(event.onset));
   const around = { source: event.source, pmu: event.location.slice(0, 3), from: iso(ms(event.onset) - margin), to: iso(ms(event.ended) + margin) };
@@ -54,7 +54,7 @@ function labelling(event, cluster) {
       cluster && ["Its cluster, ", clusterLink(cluster.cluster_id), `, holds ${count(cluster.size, "event")}.`]),
     form(give, input, h("div", { class: "row tight" },
       h("button", { value: "alone", class: "main" }, "Only this event"),
-      h("button", { value: "event" }, "And similar ones"),
+      h("button", { value: "event" }, "Similar too"),
       cluster && h("button", { value: "cluster" }, "Its cluster"),
       ["manual", "log"].includes(event.label_origin) && remove("Remove label", "event", id),
       cluster?.given_label && remove("Remove the cluster's label", "cluster", cluster.cluster_id))));
@@ -62,15 +62,16 @@ function labelling(event, cluster) {
 
 function measures(event) {
   const guess = event.identification;
+  const pairs = (main) => event.facts.filter((fact) => fact.main === main).map((fact) => [fact.title, fact.text]);
+  const further = facts([...pairs(false), ["Steps measured at", event.measures?.pmu]]);
   return card("Measures", facts([
-    ...event.facts.map((fact) => [fact.title, fact.text]),
-    ["Measured at", event.measures?.pmu],
+    ...pairs(true),
     ["Duration", duration(seconds(event.onset, event.ended))],
     ["Severity", event.severity.toFixed(2)],
     ["Confidence", `${(100 * event.confidence).toFixed(0)} %`],
     ["Dictionary", guess && `${guess.identified_as ?? "unknown"}, at ${guess.subspace_angle.toFixed(1)}°`],
     ["Its nearest example", guess?.example_event_id && eventLink(guess.example_event_id, `event ${guess.example_event_id}`)],
-  ]));
+  ]), h("details", { class: "further" }, h("summary", {}, "Further measures"), further));
 }
 
 function atPmus(rows) {
