@@ -43,7 +43,7 @@ def run_job(
         return {}
     try:
         with terminal.progress() as show:
-            runs = _wait(run_ids, _Staffing(queue), show)
+            runs = _wait(run_ids, _WorkerStarter(queue), show)
     except KeyboardInterrupt:
         terminal.say(f"{job} goes on in the background. See `pmucat status`.")
         raise
@@ -68,8 +68,8 @@ def _recover_runs() -> None:
         job_runs.recover(db)
 
 
-class _Staffing:
-    """Sees to it that a queue has a worker, or says why it cannot."""
+class _WorkerStarter:
+    """Starts a worker if the queue has none, or says why it cannot."""
 
     def __init__(self, queue: jobs.Queue) -> None:
         self._queue = queue
@@ -114,7 +114,7 @@ class _Staffing:
 
 
 def _wait(
-    run_ids: list[int], staffing: _Staffing, show: Callable[[str, float], None]
+    run_ids: list[int], starter: _WorkerStarter, show: Callable[[str, float], None]
 ) -> list[RunState]:
     began = reached_at = time.monotonic()
     while True:
@@ -124,7 +124,7 @@ def _wait(
                     runs = job_requests.states(cursor, run_ids)
                     if all(run.finished for run in runs):
                         return runs
-                    staffing.ensure(cursor, runs)
+                    starter.ensure(cursor, runs)
                     show(*_progress(runs))
                     reached_at = time.monotonic()
                     # Often at first, for quick jobs; a long one is not worth asking after so often.

@@ -19,7 +19,7 @@ SCHEDULER = "scheduler"
 
 
 @dataclass(frozen=True)
-class Member:
+class RegisteredProcess:
     duty: str
     processes: int
     name: str
@@ -46,7 +46,7 @@ def announce(cursor: Cursor, duty: str, processes: int = 1) -> None:
         cursor.execute(f"SET {timeout} = %s", (_SILENCE,))
 
 
-def members(cursor: Cursor, duty: str | None = None) -> list[Member]:
+def members(cursor: Cursor, duty: str | None = None) -> list[RegisteredProcess]:
     cursor.execute(
         """
         SELECT pg_stat_clear_snapshot();
@@ -56,5 +56,5 @@ def members(cursor: Cursor, duty: str | None = None) -> list[Member]:
         (rf"^{_PREFIX} \w+ \d+ \S+$",),
     )
     words = (name.removeprefix(_PREFIX).split() for (name,) in cursor.fetchall())
-    every = [Member(served, int(processes), name) for served, processes, name in words]
+    every = [RegisteredProcess(served, int(processes), name) for served, processes, name in words]
     return [member for member in every if duty in (None, member.duty)]

@@ -88,7 +88,7 @@ def broker() -> "Broker":
 
 
 def ensure_broker() -> None:
-    """As `broker`, for those who send nothing. The embedded one is seen to without Celery."""
+    """Check the outside broker, or start the embedded one. The latter does not import Celery."""
     if outside_broker_url():
         broker()
     else:

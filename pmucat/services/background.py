@@ -13,12 +13,12 @@ from pmucat.services.home import Home
 from workers.jobs import Queue
 
 #: Tells a supervisor to exit, and to leave the stopping of the rest to the sender.
-STAND_DOWN = signal.SIGUSR1
+EXIT_ONLY = signal.SIGUSR1
 
 _FOREGROUND = "supervisor"
 #: Each kind of daemon, with what it is sent before it is killed. Those that restart others first.
 _STOPPING = {
-    _FOREGROUND: (STAND_DOWN,),
+    _FOREGROUND: (EXIT_ONLY,),
     "scheduler": (),
     "worker": (),
     "streams": (signal.SIGTERM,),
@@ -95,10 +95,10 @@ def every(home: Home, kind: str = "") -> list[Daemon]:
 @contextmanager
 def as_supervisor(home: Home) -> Iterator[None]:
     """Let `down` find this `beat --supervise`, whether `up` or a service manager started it."""
-    if scheduler(home).pid() == os.getpid():
+    if scheduler(home).pid() == os.getpid():  # `up` has recorded it already
         yield
     else:
-        with Daemon(home, f"{_FOREGROUND}-{os.getpid()}").played_by_this_process():
+        with Daemon(home, f"{_FOREGROUND}-{os.getpid()}").recorded_as_this_process():
             yield
 
 

@@ -104,7 +104,7 @@ class Daemon:
         threading.Thread(target=process.wait, daemon=True).start()  # leaves no zombie
 
     @contextmanager
-    def played_by_this_process(self) -> Iterator[None]:
+    def recorded_as_this_process(self) -> Iterator[None]:
         """Let `stop` find a process that runs in the foreground."""
         self.home.folder("run")
         with self._pid_file.open("w") as pid_file:

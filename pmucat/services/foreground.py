@@ -72,7 +72,7 @@ def supervise() -> None:
     def note(number: int, _frame: object) -> None:
         received.append(number)
 
-    for number in (signal.SIGTERM, signal.SIGINT, background.STAND_DOWN):
+    for number in (signal.SIGTERM, signal.SIGINT, background.EXIT_ONLY):
         signal.signal(number, note)
     with background.as_supervisor(Home.chosen()):
         from workers.runtime import beat
@@ -87,5 +87,5 @@ def supervise() -> None:
             supervisor()
 
         beat.serve(url, broker, each_tick)
-        if received and background.STAND_DOWN not in received:
+        if received and background.EXIT_ONLY not in received:
             lifecycle.down()

@@ -61,7 +61,7 @@ def checks(longest_lag: timedelta, least_free_gb: float | None = None) -> list[C
                 _broker(),
                 *disk,
                 *_timescale(db),
-                *_staff(db),
+                *_workers_and_scheduler(db),
                 *_streams(db),
                 *_backlogs(db, longest_lag),
                 *_runs(db),
@@ -118,7 +118,7 @@ def _timescale(db: Session) -> Iterator[Check]:
         yield Check("storage", "rights", True, "warning", warning)
 
 
-def _staff(db: Session) -> Iterator[Check]:
+def _workers_and_scheduler(db: Session) -> Iterator[Check]:
     """Without `up`, a missing worker is a fault only if there is none, or work waits for it."""
     members, is_up = worker_registry.members(database.cursor(db)), background.is_up(Home.chosen())
     unattended = is_up or any(member.duty == worker_registry.SCHEDULER for member in members)

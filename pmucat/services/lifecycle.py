@@ -18,7 +18,7 @@ _RUNNING = "SELECT run_id FROM report.job_runs WHERE status = 'running'"
 
 
 def up() -> None:
-    """Returns once the workers, the scheduler and the streams' listeners have reported for duty."""
+    """Returns once the workers, the scheduler and the streams' listeners are running."""
     from catalog.db import database
     from catalog.queue import worker_registry
     from catalog.samples import streams

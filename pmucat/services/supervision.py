@@ -1,4 +1,4 @@
-"""What workers and the scheduler see to between their own tasks."""
+"""Restarts the processes that have died. Workers and the scheduler call it between tasks."""
 
 import logging
 import os
@@ -13,7 +13,7 @@ from pmucat.services.home import Home
 from pmucat.services.postgres import Postgres
 from workers.jobs import Queue
 
-#: Soon enough for a live stream to be held up only briefly, and no storm if a start keeps failing.
+#: Short enough that a live stream waits only briefly, yet a failing start is not tried nonstop.
 _RESTART_EVERY_S = 5.0
 _log = logging.getLogger(__name__)
 

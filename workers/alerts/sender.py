@@ -1,7 +1,7 @@
 """The process that empties the outbox. A worker starts one whenever a message is due.
 
-It is no job, because an alert must not wait for a free worker process. Nor is it a thread of the
-worker, which forks.
+It is not a job, because an alert must not wait for a free worker process. It is not a thread of the
+worker either, because a process that forks is unsafe with threads.
 """
 
 import logging

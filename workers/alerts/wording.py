@@ -46,7 +46,9 @@ def _events_headline(events: Sequence[Event]) -> str:
     if len(events) == 1:
         return f"{sources}: {_description(events[0])}"
     kinds = Counter(event["kind"] or "other" for event in events).most_common()
-    return f"{sources}: {len(events)} events ({', '.join(f'{n} {kind}' for kind, n in kinds)})"
+    counts = ", ".join(f"{count} {kind}" for kind, count in kinds)
+    worst = max(events, key=lambda event: float(event["severity"]))
+    return f"{sources}: {len(events)} events ({counts}). The most severe: {_description(worst)}"
 
 
 def text(message: OutboxRow) -> str:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from catalog.db.backup import write
-from catalog.db.backup.rotation import Series
+from catalog.db.backup.rotation import BackupSeries
 from workers.jobs.interface import CatalogRun, Outcome
 
 #: Backups that are kept, unless the run says otherwise.
@@ -12,7 +12,7 @@ KEPT = 7
 
 def backup(run: CatalogRun) -> Outcome:
     """Parameters: `output`, a folder or a file name with `{date}`; `keep`, a count."""
-    series = Series.at(Path(run.parameters["output"]))
+    series = BackupSeries.at(Path(run.parameters["output"]))
     file = series.next_file()
     write(run.database_url, file, run.progress)
     size = file.stat().st_size

@@ -1,4 +1,4 @@
-"""The Celery app. Its one message is a wake-up: what there is to do stands in the database."""
+"""The Celery app. Its only message wakes a process, which then takes a run from the database."""
 
 import logging
 import re

@@ -1,4 +1,4 @@
-"""The connection on which a worker or scheduler is present, and keeps an eye on the queue."""
+"""The connection by which a worker or scheduler registers itself, and polls the queue."""
 
 import logging
 from collections.abc import Callable
@@ -16,7 +16,7 @@ _log = logging.getLogger(__name__)
 
 
 class QueueMonitor:
-    """Outlasts the database's absence: it connects again at each look."""
+    """If the database was away, the next `look` connects again."""
 
     def __init__(self, database_url: str, duty: str, processes: int = 1) -> None:
         self._url, self._duty, self._processes = database_url, duty, processes
@@ -62,7 +62,7 @@ class QueueMonitor:
     def _connect(self) -> Session:
         self._db = self._opened.enter_context(database.dedicated_session(self._url))
         cursor = database.cursor(self._db)
-        # In this order, whoever sees this process present is also heard by it.
+        # Listen first, so that a command which finds this process registered can notify it.
         job_requests.listen(cursor, self._duty)
         self._db.commit()
         worker_registry.announce(database.cursor(self._db), self._duty, self._processes)

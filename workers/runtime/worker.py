@@ -27,12 +27,13 @@ _MEMORY_LIMIT_KIB = 1_500_000
 _log = logging.getLogger(__name__)
 
 
-def _lookout(runner: Runner, processes: int, each_look: Callable[[], None]) -> type:
-    """A step of Celery's consumer, which runs while the worker is connected to the broker."""
+def _polling_step(runner: Runner, processes: int, each_look: Callable[[], None]) -> type:
+    """A step of Celery's consumer. It polls the database for runs and alerts."""
     monitor = QueueMonitor(runner.database_url, runner.queue.value, processes)
     alerts = Dispatcher(runner.database_url)
 
-    def make_up_for_lost_wake_ups(db: Session) -> None:
+    def wake_idle_processes(db: Session) -> None:
+        """In case the broker lost a wake-up, or another worker died."""
         job_runs.recover(db)
         db.commit()
         if (idle := processes - len(state.reserved_requests)) > 0:
@@ -40,7 +41,7 @@ def _lookout(runner: Runner, processes: int, each_look: Callable[[], None]) -> t
             runner.broker.wake(runner.queue, min(idle, openings))
 
     def duties(db: Session) -> None:
-        make_up_for_lost_wake_ups(db)
+        wake_idle_processes(db)
         alerts.look(db)
 
     def look() -> None:
@@ -50,7 +51,7 @@ def _lookout(runner: Runner, processes: int, each_look: Callable[[], None]) -> t
     def listen() -> None:
         runner.broker.wake(runner.queue, min(monitor.requests(), processes))
 
-    class Lookout(bootsteps.StartStopStep):  # type: ignore[misc]
+    class PollingStep(bootsteps.StartStopStep):  # type: ignore[misc]
         requires = ("celery.worker.consumer.tasks:Tasks",)
         timers: tuple[Any, ...] = ()
 
@@ -67,7 +68,7 @@ def _lookout(runner: Runner, processes: int, each_look: Callable[[], None]) -> t
                 timer.cancel()
             monitor.close()
 
-    return Lookout
+    return PollingStep
 
 
 def _preload() -> None:
@@ -95,7 +96,7 @@ def serve(
         runner.wake_up()
 
     app.task(wake_up, name=WAKE_UP, time_limit=longest.total_seconds())
-    app.steps["consumer"].add(_lookout(runner, processes, each_look))
+    app.steps["consumer"].add(_polling_step(runner, processes, each_look))
     worker = app.Worker(
         hostname=f"{queue}-{worker_registry.own_name()}",
         queues=[queue.value],

@@ -12,14 +12,14 @@ _STAMP, _STAMP_PATTERN = "%Y-%m-%dT%H%M%SZ", r"\d{4}-\d\d-\d\dT\d{6}Z"
 
 
 @dataclass(frozen=True)
-class Series:
+class BackupSeries:
     """The files of a folder that are named `pattern`, with a time in place of `{date}`."""
 
     folder: Path
     pattern: str
 
     @classmethod
-    def at(cls, output: Path) -> "Series":
+    def at(cls, output: Path) -> "BackupSeries":
         """`output` is a file name with `{date}` in it, or else a folder."""
         if "{date}" in output.name:
             return cls(output.parent, output.name)

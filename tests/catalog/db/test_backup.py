@@ -10,7 +10,7 @@ from sqlalchemy import text
 
 from catalog.db import backup, database, schema
 from catalog.db.backup import saving
-from catalog.db.backup.rotation import Series
+from catalog.db.backup.rotation import BackupSeries
 from catalog.domain.errors import InputError, ServiceError
 from catalog.samples import sources
 from tests.support.catalogs import LATE_EVENING, report_views, small_grid, store
@@ -194,7 +194,7 @@ def test_an_older_backup_replaces_a_catalog_that_has_been_upgraded(
 
 
 def test_pruning_deletes_only_the_oldest_backups_of_its_series(saved):
-    series = Series.at(saved.parent)
+    series = BackupSeries.at(saved.parent)
     dated = [saved.with_name(f"pmucat-2024-01-0{day}T000000Z.backup") for day in range(1, 6)]
     dated[0].write_text("no backup")
     for file in dated[1:]:

@@ -111,6 +111,16 @@ def test_bursts_are_gathered_and_a_failed_message_is_sent_again(db, deliver, mon
     assert webhook.event_ids() == event_ids
 
 
+def test_a_burst_is_headed_by_its_most_severe_event(db, execute, deliver, webhook):
+    add(db, webhook=webhook.url)
+    for severity in (1, 6, 2):
+        add_event(db, "west", severity=severity)
+    execute("UPDATE events SET kind = 'sag', summary = 'Sag of ' || severity * 10 || ' %'")
+    deliver()
+    (body,) = webhook.taken
+    assert body["text"] == "[pmucat desk] west: 3 events (3 sag). The most severe: Sag of 60 %"
+
+
 def test_a_second_message_waits_out_the_gathering_time(db, deliver, webhook, monkeypatch):
     monkeypatch.setattr(outbox, "BURST", timedelta())
     add(db, webhook=webhook.url, gather=timedelta(hours=1))
