@@ -65,6 +65,9 @@ def _administer(pmucat: Pmucat, statement: str) -> None:
 
 @pytest.fixture(scope="session")
 def _migrated_template(pmucat: Pmucat) -> str:
+    # Dropping a database forces a checkpoint, which would wait for the disk in every test.
+    _administer(pmucat, "ALTER SYSTEM SET fsync = off")
+    _administer(pmucat, "SELECT pg_reload_conf()")
     _administer(pmucat, "CREATE DATABASE migrated OWNER pmucat TEMPLATE template0")
     url = pmucat.postgres.url("migrated")
     schema.upgrade(url)
