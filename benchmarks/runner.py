@@ -1,10 +1,12 @@
 """Runs the real command line on a catalog of its own. Tests and benchmarks share it."""
 
+import io
 import os
 import signal
 import socket
 import subprocess
 import sys
+import tarfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -22,6 +24,8 @@ PROJECT = Path(__file__).parents[1]
 NUMBA_CACHE = os.environ.get("NUMBA_CACHE_DIR", str(PROJECT / ".numba_cache"))
 #: Only there to end a hang: far above what any command takes on a busy machine.
 PATIENCE_S = 900
+#: The commit of version 0.1.
+RELEASE = "45450e8"
 
 
 def eventually(condition: Callable[[], Any], patience_s: float = 180) -> Any:
@@ -31,6 +35,18 @@ def eventually(condition: Callable[[], Any], patience_s: float = 180) -> Any:
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.1)
     return found
+
+
+def released_code() -> Path:
+    """A folder with that version's packages. It lies in numba's cache, and so stays compiled."""
+    folder = Path(NUMBA_CACHE, f"release-{RELEASE}")
+    command = "git", "-C", PROJECT, "archive", RELEASE, "pmucat", "workers", "catalog", "migrations"
+    archived = subprocess.run(command, capture_output=True, check=False)
+    if archived.returncode:
+        raise LookupError(f"git's history lacks {RELEASE}: clone it in full")
+    with tarfile.open(fileobj=io.BytesIO(archived.stdout)) as archive:
+        archive.extractall(folder, filter="data")
+    return folder
 
 
 def free_port() -> int:

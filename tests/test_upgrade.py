@@ -1,10 +1,8 @@
 """A catalog, a backup and a dictionary file made by the released program open whole in this one."""
 
-import io
 import json
 import subprocess
 import sys
-import tarfile
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,14 +10,12 @@ from pathlib import Path
 import pytest
 from psycopg2.extras import RealDictCursor
 
+from benchmarks.runner import PATIENCE_S, Pmucat, eventually, released_code
 from catalog.db import connection
 from pmucat.simulation import grid, plan
 from tests.support.in_process import InProcess
 from tests.support.requirements import require
-from tests.support.runner import NUMBA_CACHE, PATIENCE_S, PROJECT, Pmucat, eventually
 
-#: Version 0.1.
-RELEASE = "45450e8"
 SOURCE = ("--source", "old")
 #: One process for all the release's commands, which saves each its imports.
 RUN_ALL = """
@@ -59,20 +55,12 @@ def contents(url):
         return found
 
 
-def released_code():
-    """Beside the compiled code, whose cache then serves the next run too."""
-    folder = Path(NUMBA_CACHE, f"release-{RELEASE}")
-    command = "git", "-C", PROJECT, "archive", RELEASE, "pmucat", "workers", "catalog", "migrations"
-    archived = subprocess.run(command, capture_output=True, check=False)
-    require(archived.returncode == 0, f"git's history lacks {RELEASE}: clone it in full")
-    with tarfile.open(fileobj=io.BytesIO(archived.stdout)) as archive:
-        archive.extractall(folder, filter="data")
-    return folder
-
-
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
-    folder, code = tmp_path_factory.mktemp("released"), released_code()
+    try:
+        folder, code = tmp_path_factory.mktemp("released"), released_code()
+    except LookupError as lack:
+        require(False, str(lack))
     events = plan.schedule(330, ("line_trip", "short_circuit"), every_s=30, quiet_s=40)
     day = grid.simulate(330, grid.Grid(buses=6, channels=("vp_m", "f")), events)
     log = day.write(folder / "day.parquet")
