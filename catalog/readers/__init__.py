@@ -77,7 +77,8 @@ class Listing:
 
 def read(path: Path, options: "ReadOptions") -> Iterator["Reading"]:
     """The recordings in a file, checked. Read each one's batches before asking for the next."""
-    from catalog.readers import checks, device_names
+    from catalog.readers import device_names
+    from catalog.readers.checks import clocks, values
 
     form = format_of(path)
     if form is ARCHIVES:
@@ -86,7 +87,10 @@ def read(path: Path, options: "ReadOptions") -> Iterator["Reading"]:
     if options.pmu_from:
         options = replace(options, pmu=device_names.from_path(path, options.pmu_from))
     for reading in import_module(form.module).read(path, options):
-        checked = checks.checked(reading, options, is_table=form is _TABLES)
+        # A table has had its values checked, and its stray rows left out, as it was understood.
+        is_table = form is _TABLES
+        settled = reading if is_table else values.settled(reading, options)
+        checked = clocks.with_sound_times(settled, options, finds_outliers=not is_table)
         yield device_names.as_one_pmu(checked, options.pmu) if options.pmu_from else checked
 
 

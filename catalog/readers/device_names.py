@@ -1,7 +1,7 @@
 """Names PMUs after their files or folders, where each file holds one PMU and does not name it."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -18,6 +18,7 @@ from catalog.readers.reading import Batch, PathPart, Reading, ReadOptions, with_
 #: Files are compared by their first rows, and no more of them than this are opened for it.
 _MOST_COMPARED = 48
 _COMPARED_ROWS = 20_000
+_LARGEST_LOG_BYTES = 2**20
 _DATE = re.compile(
     r"(?<!\d)(?:(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d"
     r"(?:[T_ -]?[0-2]\d(?:[-_.:h]?[0-5]\d){0,2}(?:\.\d+)?Z?)?|1\d{9}(?:\d{3})*)(?!\d)"
@@ -67,10 +68,22 @@ def options_by_file(
         path: replace(options, pmu=names[path], pmu_is_default=False) if path in names else options
         for path in files
     }
-    pmus = sorted(set(names.values()))
+    counts = Counter(names.values())
+    # A name that only one file has may be that of a log or a map beside the recordings.
+    single = [path for path, name in names.items() if counts[name] == 1][:_MOST_COMPARED]
+    pmus = sorted(
+        set(counts) - {names[path] for path in single if not _is_recording(path, options)}
+    )
     shown = ", ".join(pmus[:8]) + (f" and {len(pmus) - 8} more" if len(pmus) > 8 else "")
     note = f"Where a file does not name its PMU, its path does: {shown}. See --pmu and --pmu-from."
     return by_file, [note] if names else []
+
+
+def _is_recording(path: Path, options: ReadOptions) -> bool:
+    try:
+        return path.stat().st_size > _LARGEST_LOG_BYTES or any(readers.read(path, options))
+    except (InputError, OSError):
+        return False
 
 
 def _stem(path: Path) -> str:
@@ -143,7 +156,10 @@ def _openings(files: Sequence[Path], options: ReadOptions) -> list[_Opening]:
 
 
 def _are_different_devices(first: _Opening, second: _Opening) -> bool:
-    """Whether most of the values that both give for one channel and frame differ."""
+    """Whether many of the values that both give for one channel and frame differ.
+
+    Not all need to, since neighbours share their frequency.
+    """
     a, b = first.rows, second.rows
     if a.times_ns.max() < b.times_ns.min() or b.times_ns.max() < a.times_ns.min():
         return False
@@ -158,7 +174,7 @@ def _are_different_devices(first: _Opening, second: _Opening) -> bool:
             compared += np.count_nonzero(both)
     # Exports that only touch, sharing a frame or two, are of one device.
     overlap = len(in_a) / min(len(a.times_ns), len(b.times_ns))
-    return bool(2 * differing > compared and overlap > 0.1)
+    return bool(4 * differing > compared and overlap > 0.1)
 
 
 def _share_a_made_up_date(openings: Sequence[_Opening]) -> bool:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -53,20 +53,26 @@ def read_log(
     start: str | None = None,
     day_first: bool | None = None,
     encoding: str | None = None,
+    say: Callable[[str], None] = lambda note: None,
 ) -> list[LoggedEvent]:
-    """The log's events, in the file's order. A label is empty where the log gives none."""
+    """The log's events, in the file's order. A label is empty where the log gives none.
+
+    `say` is told what had to be assumed, such as which of several times is the event's.
+    """
     options = ReadOptions(
         "", start=start, timezone=timezone, day_first=day_first, encoding=encoding
     )
     if readers.format_of(path) is not readers.ARCHIVES:
-        return _first_log(path, open_tables(path, encoding), options)
+        return _first_log(path, open_tables(path, encoding), options, say)
     unpacked = archives.Unpacked(path)
     with unpacked.naming():
         tables = (table for member in unpacked.members for table in open_tables(member, encoding))
-        return _first_log(path, tables, options)
+        return _first_log(path, tables, options, say)
 
 
-def _first_log(path: Path, tables: Iterable[Table], options: ReadOptions) -> list[LoggedEvent]:
+def _first_log(
+    path: Path, tables: Iterable[Table], options: ReadOptions, say: Callable[[str], None]
+) -> list[LoggedEvent]:
     """Of a workbook's sheets, the first with times and labels, or else the first with times."""
     found, names = [], []
     for table in tables:
@@ -86,7 +92,10 @@ def _first_log(path: Path, tables: Iterable[Table], options: ReadOptions) -> lis
             f"{path} has no column of times. {has} A log needs a label, and a time or a file."
         )
     table, time = next((pair for pair in found if _named(*pair, _LABELS) is not None), found[0])
-    return _events(table, time, options)
+    events = _events(table, time, options)
+    for note in (*time_columns.choice_note(table, time), *table.notes):
+        say(f"{table.name}: {note}")
+    return events
 
 
 def _places_events(table: Table, time: TimeColumns, options: ReadOptions) -> bool:

@@ -7,7 +7,7 @@ import polars as pl
 import pyarrow as pa
 
 from catalog.domain.errors import InputError
-from catalog.readers import checks
+from catalog.readers.checks import clocks
 from catalog.readers.map_file import read_map
 from catalog.readers.reading import Reading, ReadOptions
 from catalog.readers.tables import recording
@@ -25,7 +25,7 @@ def read_frame(data_frame: Any, options: ReadOptions) -> Reading:
         ) from error
     table = typed.of_frame("The data frame", names, frame)
     reading = recording.read(table, options, read_map(options.map_file, options.encoding))
-    return checks.checked(reading, options, is_table=True)
+    return clocks.with_sound_times(reading, options, finds_outliers=False)
 
 
 def _as_polars(data_frame: Any) -> tuple[list[str], pl.DataFrame]:

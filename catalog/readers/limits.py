@@ -13,6 +13,9 @@ MOST_EXPANSION = 200
 #: ...or to this size, whatever its own.
 FREE_EXPANSION_BYTES = 64 * 2**20
 MOST_ARCHIVE_MEMBERS = 100_000
+#: Arrays and JSON are read whole: this many values of the first, and bytes of the second.
+MOST_ARRAY_VALUES = 200_000_000
+MOST_JSON_BYTES = 256 * 2**20
 #: An event log or a map file is held in memory.
 MOST_LOG_ROWS = 1_000_000
 #: Frames a second. Faster samples are a waveform's, and slower ones show no events.

@@ -59,6 +59,10 @@ class ColumnMap:
     def role(self, heading: str) -> str:
         return self.entries[heading].role if heading in self else ""
 
+    def describes(self, heading: str) -> bool:
+        entry = self.entries.get(heading)
+        return bool(entry and (entry.quantity or entry.unit or entry.phase or entry.pmu))
+
     def correct(self, heading: str, guess: Meaning) -> Meaning | None:
         """A column's meaning with the map's corrections, or None if it is not to be stored."""
         entry = self.entries.get(heading)

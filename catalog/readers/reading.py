@@ -1,7 +1,7 @@
 """What every reader is given and gives back."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Literal, Self
@@ -84,7 +84,11 @@ class Column:
     scale: float = 1.0
     offset: float = 0.0
     #: False where the file gives no unit, so that the values may show another than the usual one.
-    unit_is_stated: bool = True
+    unit_is_stated: bool = field(default=True, compare=False)
+    #: Bits, such as a breaker's state, which nobody expects to be analysed.
+    is_digital: bool = False
+    #: The file was exported from a catalog, so its values are not to be reinterpreted.
+    is_exact: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +103,8 @@ class Reading:
     notes: list[str]
     #: False where its times count from `ReadOptions.start`.
     is_dated: bool = True
+    #: The grid's nominal frequency, where the format states it.
+    nominal_hz: float | None = None
 
 
 def with_channels(reading: Reading, changes: Mapping[Channel, Channel]) -> Reading:

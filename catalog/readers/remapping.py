@@ -1,6 +1,6 @@
 """Applies a map file to a reading whose format names its own channels."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,10 +15,16 @@ def remapped(reading: Reading, mapped: ColumnMap) -> Reading:
     if not mapped.entries:
         return reading
     reading.notes.extend(mapped.unused(reading.name, (c.heading for c in reading.columns)))
-    columns = tuple(_corrected(column, mapped) for column in reading.columns)
+    return with_columns(reading, [_corrected(column, mapped) for column in reading.columns])
+
+
+def with_columns(reading: Reading, columns: Sequence[Column]) -> Reading:
+    """The same file with each column understood anew, and its values converted to match."""
     pairs = zip(reading.columns, columns, strict=True)
     changes = {old.channel: (old, new) for old, new in pairs if old.channel and old != new}
-    return replace(reading, columns=columns, batches=_batches(reading, changes))
+    if not changes:
+        return reading
+    return replace(reading, columns=tuple(columns), batches=_batches(reading, changes))
 
 
 def _corrected(column: Column, mapped: ColumnMap) -> Column:

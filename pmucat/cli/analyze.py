@@ -229,7 +229,12 @@ def evaluate(
             log = evaluation.folder_labels(db, scored, file)
         else:
             rows = read_log(
-                file, timezone=timezone, start=start, day_first=day_first, encoding=encoding
+                file,
+                timezone=timezone,
+                start=start,
+                day_first=day_first,
+                encoding=encoding,
+                say=terminal.say,
             )
             log = clips.resolve(db, scored, rows, terminal.say)
         result = evaluation.evaluate(db, scored, log, scope, progress)

@@ -179,7 +179,14 @@ def import_log(
     from pmucat import services
     from workers.actions import curation
 
-    logged = read_log(file, timezone=timezone, start=start, day_first=day_first, encoding=encoding)
+    logged = read_log(
+        file,
+        timezone=timezone,
+        start=start,
+        day_first=day_first,
+        encoding=encoding,
+        say=terminal.say,
+    )
     name = terminal.printable(file.name)
     tolerance_s = curation.TOLERANCE_S if tolerance is None else tolerance
     with services.session() as db:

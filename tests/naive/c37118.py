@@ -119,9 +119,9 @@ class Device:
         return [frame(5, struct.pack(">H", n) + part, self.idcode) for n, part in numbered]
 
     def data(self, number: int, values: list[Values]) -> bytes:
-        """Frame `number` from `SOC` on. The time quality flags are set, as decoders must ignore."""
+        """Frame `number` from `SOC` on. The time quality flags are set, and no part of FRACSEC."""
         seconds, within = divmod(number, self.rate) if self.rate > 0 else (-number * self.rate, 0)
-        fracsec = 0x0F << 24 | round(within * self.time_base / self.rate)
+        fracsec = 0x07 << 24 | round(within * self.time_base / self.rate)
         body = b"".join(pmu.data(own) for pmu, own in zip(self.pmus, values, strict=True))
         return frame(0, body, self.idcode, SOC + seconds, fracsec)
 
@@ -149,8 +149,8 @@ def tcp(payload: bytes, sequence: int, flags: int = 0x18) -> bytes:
     )
 
 
-def udp(payload: bytes) -> bytes:
-    return struct.pack(">4H", 4713, 5000, 8 + len(payload), 0) + payload
+def udp(payload: bytes, ports: tuple[int, int] = (4713, 5000)) -> bytes:
+    return struct.pack(">4H", *ports, 8 + len(payload), 0) + payload
 
 
 def ethernet(packet: bytes) -> bytes:

@@ -1,7 +1,7 @@
 """Configuration frames: CFG-1 and CFG-2 (clause 6.4, table 8) and CFG-3 (table 10)."""
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import accumulate
@@ -75,6 +75,8 @@ class Configuration:
     time_base: int
     rate: Fraction
     stations: tuple[Station, ...]
+    #: The names that are neither UTF-8 nor in the user's encoding, and were read as Latin-1.
+    undecoded: tuple[bytes, ...] = field(default=(), compare=False)
 
     def __hash__(self) -> int:
         # A live stream's is looked up many times a second, and may have thousands of stations.
@@ -97,44 +99,62 @@ class Configuration:
         return OVERHEAD + sum(station.layout.itemsize for station in self.stations)
 
 
+@dataclass(frozen=True)
+class Hints:
+    """What the user says, for a configuration that leaves it open."""
+
+    encoding: str | None = None
+    rate: Fraction | None = None
+
+
+class MalformedError(ValueError):
+    """Ends the sentence "Its configuration frame ..."."""
+
+
 class _Fields:
     """Takes the fields of a frame's body in turn; raises `struct.error` at its end."""
 
-    def __init__(self, body: bytes) -> None:
-        self._body, self._at = body, 0
+    def __init__(self, body: bytes, encoding: str | None) -> None:
+        self._body, self._at, self._encoding = body, 0, encoding
+        self.undecoded: list[bytes] = []
 
     def take(self, form: str) -> tuple[Any, ...]:
         fields = struct.unpack_from(">" + form, self._body, self._at)
         self._at += struct.calcsize(">" + form)
         return fields
 
-    def name(self, kind: int) -> str:
+    def name(self, kind: int, *, is_used: bool = True) -> str:
         (size,) = self.take("B") if kind == Kind.CFG3 else (NAME_BYTES,)
         # What follows a NUL is whatever the device had in its memory.
         raw: bytes = self.take(f"{size}s")[0].lstrip(b"\0").partition(b"\0")[0]
         try:
             text = raw.decode()
         except UnicodeError:
-            text = raw.decode("latin-1")
+            # A name that was cut to its field may end in half a character.
+            text = raw.decode(self._encoding or "latin-1", "ignore")
+            self.undecoded += [raw] if is_used and not self._encoding else []
         printable = "".join(each if each.isprintable() else " " for each in text)
         return " ".join(printable.split())[:_LONGEST_NAME]
 
 
 @lru_cache(maxsize=16)  # devices repeat their configuration, often once a minute
-def parse(kind: int, idcode: int, body: bytes) -> Configuration | None:
-    """None if the body is malformed. That of a CFG-3 is joined up, without its CONT_IDX."""
-    fields = _Fields(body)
+def parse(kind: int, idcode: int, body: bytes, hints: Hints) -> Configuration:
+    """The body of a CFG-3 is joined up, without its CONT_IDX."""
+    fields = _Fields(body, hints.encoding)
     try:
         time_base, count = fields.take("IH")
         stations = tuple(_station(fields, kind) for _ in range(count))
         (rate,) = fields.take("h")
     except struct.error:
-        return None
-    time_base &= 0xFFFFFF
-    if not (time_base and rate and stations):
-        return None
-    per_second = Fraction(rate) if rate > 0 else Fraction(1, -rate)
-    return Configuration(idcode, time_base, per_second, stations)
+        raise MalformedError("ends before all the channels that it counts are described") from None
+    if not stations:
+        raise MalformedError("describes no PMU")
+    if not (time_base := time_base & 0xFFFFFF):
+        raise MalformedError("has a TIME_BASE of 0, so its times cannot be read")
+    per_second = Fraction(rate) if rate > 0 else Fraction(1, -rate) if rate else hints.rate
+    if per_second is None:
+        raise MalformedError("gives a frame rate (DATA_RATE) of 0. Give the true one with --rate")
+    return Configuration(idcode, time_base, per_second, stations, tuple(fields.undecoded))
 
 
 def _station(fields: _Fields, kind: int) -> Station:
@@ -142,7 +162,8 @@ def _station(fields: _Fields, kind: int) -> Station:
     idcode, form, phasor_count, analog_count, words = fields.take(
         "H16x4H" if kind == Kind.CFG3 else "5H"
     )
-    names = [fields.name(kind) for _ in range(phasor_count + analog_count + 16 * words)]
+    used = phasor_count + analog_count
+    names = [fields.name(kind, is_used=n < used) for n in range(used + 16 * words)]
     phasor, analog = (_phasor3, _analog3) if kind == Kind.CFG3 else (_phasor2, _analog2)
     phasors = tuple(phasor(fields, each, form) for each in names[:phasor_count])
     analogs = tuple(analog(fields, each, form) for each in names[phasor_count:][:analog_count])

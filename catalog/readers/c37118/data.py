@@ -47,8 +47,12 @@ def columns(station: Station, pmu: str) -> tuple[Column, ...]:
         phase = phasor.phase or phase
         found.append(column(f"{name} magnitude", Quantity(f"{kind}_magnitude"), phase, unit))
         found.append(column(f"{name} angle", Quantity(f"{kind}_angle"), phase))
-    found += [column("FREQ", Quantity.FREQUENCY), column("DFREQ", Quantity.ROCOF)]
+    # Against the standard, some devices send a floating-point FREQ as they would an integer one.
+    is_integer = not station.format & FLOAT_FREQUENCY
+    found.append(replace(column("FREQ", Quantity.FREQUENCY), unit_is_stated=is_integer))
+    found.append(column("DFREQ", Quantity.ROCOF))
     words = [column(f"DIGITAL {n + 1}", Quantity.OTHER) for n in range(station.digital_words)]
+    words = [replace(word, is_digital=True) for word in words]
     taken = {each.channel.name for each in found + words if each.channel}
     names = _distinct([each.name for each in station.analogs], "analog", taken)
     for analog, name in zip(station.analogs, names, strict=True):

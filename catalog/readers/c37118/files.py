@@ -5,23 +5,24 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 
 from catalog.domain.errors import InputError
-from catalog.readers import NotARecordingError
+from catalog.readers import NotARecordingError, code_pages
 from catalog.readers.c37118 import data
-from catalog.readers.c37118.configuration import Configuration
+from catalog.readers.c37118.configuration import Configuration, Hints
 from catalog.readers.c37118.scan import Scan, Sender
 from catalog.readers.c37118.stream import Description
-from catalog.readers.reading import Batch, Column, Reading, ReadOptions
+from catalog.readers.c37118.survey import Origin, Survey
+from catalog.readers.c37118.time_quality import TimeQuality
+from catalog.readers.reading import Batch, Reading, ReadOptions
 
 #: How far to look for a configuration that is kept in a file of its own, or in an earlier part.
 _MOST_NEIGHBOURS = 50
 _NEIGHBOUR_BYTES = 2 << 20
 
-Names = Mapping[tuple[Sender, Configuration], tuple[str, ...]]
+Names = Mapping[Origin, tuple[str, ...]]
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Reading]:
@@ -31,47 +32,74 @@ def read(path: Path, options: ReadOptions) -> Iterator[Reading]:
     """
     notes: list[str] = []
     known: dict[Sender, Description] = {}
-    scan = Scan(path, known)
-    streams = _streams(scan)
-    if scan.undescribed and (known := _configurations_beside(path, scan, notes)):
-        scan = Scan(path, known)
-        streams = _streams(scan)
+    hints = Hints(options.encoding and code_pages.codec_named(options.encoding), options.rate)
+    survey = Survey(scan := Scan(path, known, hints))
+    if (
+        scan.undescribed
+        and not scan.fault
+        and (known := _configurations_beside(path, scan, hints, notes))
+    ):
+        survey = Survey(scan := Scan(path, known, hints))
     notes += _losses(scan)
-    if not streams:
+    if not survey.streams:
         _require_configuration(path, scan)
         return
-    rate = _rate(path, {each.rate for _, each in streams}, options, notes)
-    names, columns = _named(tuple(it for it in streams if it[1].rate == rate), options.pmu)
-    yield Reading(path.name, rate, columns, _batches(Scan(path, known), names), notes)
+    rates = {origin: _true_rate(path, survey, origin, options, notes) for origin in survey.streams}
+    rate = _rate(path, set(rates.values()), options, notes)
+    names = _pmu_names([origin for origin in rates if rates[origin] == rate], options.pmu)
+    for raw in (raw for origin in names for raw in origin.configuration.undecoded):
+        code_pages.check_readable(str(path), code_pages.as_utf8(raw, notes).decode())
+    stations = [
+        pair
+        for origin, pmus in names.items()
+        for pair in zip(origin.configuration.stations, pmus, strict=True)
+    ]
+    columns = {column: None for pair in stations for column in data.columns(*pair)}
+    ((nominal_hz, _),) = Counter(station.nominal_hz for station, _ in stations).most_common(1)
+    batches = _batches(Scan(path, known, hints), survey, names, notes)
+    yield Reading(path.name, rate, tuple(columns), batches, notes, nominal_hz=nominal_hz)
 
 
-@lru_cache(maxsize=8)  # a live stream is read several times a second
-def _named(
-    streams: tuple[tuple[Sender, Configuration], ...], default_pmu: str
-) -> tuple[Names, tuple[Column, ...]]:
-    names = _pmu_names(streams, default_pmu)
-    columns = {
-        column: None
-        for (_, configuration), pmus in names.items()
-        for station, pmu in zip(configuration.stations, pmus, strict=True)
-        for column in data.columns(station, pmu)
-    }
-    return names, tuple(columns)
-
-
-def _streams(scan: Scan) -> list[tuple[Sender, Configuration]]:
-    return list({(each.sender, each.run.description.configuration): 0 for each in scan.runs()})
-
-
-def _batches(scan: Scan, names: Names) -> Iterator[Batch]:
+def _batches(scan: Scan, survey: Survey, names: Names, notes: list[str]) -> Iterator[Batch]:
+    quality = TimeQuality()
     for found in scan.runs():
-        configuration = found.run.description.configuration
-        if pmus := names.get((found.sender, configuration)):
-            batch = data.decode(configuration, pmus, b"".join(found.run.frames))
+        if pmus := names.get(origin := survey.origin(found)):
+            frames = b"".join(found.run.frames)
+            batch = data.decode(origin.configuration, pmus, frames)
+            if not (kept := quality.usable(origin.configuration, frames)).all():
+                batch = Batch(batch.channels, batch.times_ns[kept], batch.values[:, kept])
             yield replace(batch, progress=found.progress)
+    notes += quality.notes()
+
+
+def _true_rate(
+    path: Path, survey: Survey, origin: Origin, options: ReadOptions, notes: list[str]
+) -> Fraction:
+    """The configuration's, unless the stamps show that it is wrong."""
+    if survey.lacks_fractions(origin):
+        raise InputError(
+            f"The frames of {path} all have the same fraction of a second (FRACSEC), so their "
+            "times within each second are unknown. Correct the device's clock and record again."
+        )
+    declared, shown = origin.configuration.rate, survey.shown_rate(origin)
+    if shown is None:
+        is_alone = len({each.configuration.rate for each in survey.streams}) == 1
+        return options.rate if options.rate and is_alone else declared
+    if shown == declared:
+        return declared
+    # Frames that come more slowly than declared may only be lost ones.
+    is_believed = shown > declared or shown == (options.rate or options.source_rate)
+    notes.append(
+        f"Its configuration says {float(declared):g} frames a second, and its stamps show "
+        f"{float(shown):g}. "
+        + ("The stamps were believed." if is_believed else "To store it so, give that as --rate.")
+    )
+    return shown if is_believed else declared
 
 
 def _require_configuration(path: Path, scan: Scan) -> None:
+    if scan.fault:
+        raise InputError(f"The configuration frame of {path} {scan.fault}.")
     if scan.undescribed:
         sender, size = next(iter(scan.undescribed.items()))
         raise InputError(
@@ -94,13 +122,15 @@ def _losses(scan: Scan) -> Iterator[str]:
         yield f"Skipped {scan.unreadable:,} data frames that fit no configuration."
 
 
-def _configurations_beside(path: Path, scan: Scan, notes: list[str]) -> dict[Sender, Description]:
+def _configurations_beside(
+    path: Path, scan: Scan, hints: Hints, notes: list[str]
+) -> dict[Sender, Description]:
     """For each stream that lacks one, the configuration that the neighbouring files agree on."""
     fitting: dict[Sender, dict[Configuration, tuple[Path, Description]]] = defaultdict(dict)
     neighbours = sorted(each for each in path.parent.iterdir() if each != path and each.is_file())
     neighbours.sort(key=lambda each: each.suffix != path.suffix)
     for neighbour in neighbours[:_MOST_NEIGHBOURS]:
-        other = Scan(neighbour, {})
+        other = Scan(neighbour, {}, hints)
         with suppress(InputError, OSError):
             list(other.runs(_NEIGHBOUR_BYTES))
         for sender, description in other.descriptions.items():
@@ -120,6 +150,8 @@ def _configurations_beside(path: Path, scan: Scan, notes: list[str]) -> dict[Sen
 
 def _rate(path: Path, rates: set[Fraction], options: ReadOptions, notes: list[str]) -> Fraction:
     if len(rates) == 1:
+        if options.rate not in (None, *rates):
+            notes.append("--rate was not used, since the stamps keep to another rate.")
         return rates.pop()
     listed = " and ".join(f"{float(rate):g}" for rate in sorted(rates))
     if (wanted := options.rate or options.source_rate) is None or wanted not in rates:
@@ -133,7 +165,7 @@ def _rate(path: Path, rates: set[Fraction], options: ReadOptions, notes: list[st
     return wanted
 
 
-def _pmu_names(streams: Sequence[tuple[Sender, Configuration]], default: str) -> Names:
+def _pmu_names(streams: Sequence[Origin], default: str) -> Names:
     """A station's name, with the first thing that tells it from its namesakes, if it has any."""
     identities = {stream: list(_identities(*stream, default)) for stream in streams}
     namesakes = defaultdict(set)
@@ -142,17 +174,19 @@ def _pmu_names(streams: Sequence[tuple[Sender, Configuration]], default: str) ->
 
     def told_apart(name: str, marks: tuple[str, ...]) -> str:
         others = namesakes[name] - {marks}
-        telling = (mark for n, mark in enumerate(marks) if all(o[n] != mark for o in others))
-        return f"{name} ({next(telling, ' '.join(marks))})" if others else name
+        telling = (
+            mark for n, mark in enumerate(marks) if mark and all(o[n] != mark for o in others)
+        )
+        return f"{name} ({next(telling, ' '.join(filter(None, marks)))})" if others else name
 
     return {key: tuple(told_apart(*each) for each in listed) for key, listed in identities.items()}
 
 
 def _identities(
-    sender: Sender, configuration: Configuration, default: str
+    sender: Sender, port: str, configuration: Configuration, default: str
 ) -> Iterator[tuple[str, tuple[str, ...]]]:
     seen: Counter[tuple[str, int]] = Counter()
     for station in configuration.stations:
         seen[station.name, station.idcode] += 1
         repeat = seen[station.name, station.idcode]
-        yield station.name or default, (str(station.idcode), sender.address, f"#{repeat}")
+        yield station.name or default, (str(station.idcode), sender.address, port, f"#{repeat}")

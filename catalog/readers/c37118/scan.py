@@ -7,6 +7,7 @@ from typing import BinaryIO, NamedTuple
 
 from catalog.readers.c37118 import captures
 from catalog.readers.c37118.captures import Flow
+from catalog.readers.c37118.configuration import Hints
 from catalog.readers.c37118.frames import Splitter, idcode_of
 from catalog.readers.c37118.stream import Description, Run, Stream
 
@@ -24,6 +25,7 @@ class Sender(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Found:
     sender: Sender
+    flow: Flow
     run: Run
     progress: float
 
@@ -31,8 +33,8 @@ class Found:
 class Scan:
     """`known` describes the streams whose configuration is not among their own frames."""
 
-    def __init__(self, path: Path, known: Mapping[Sender, Description]) -> None:
-        self._path, self._known = path, known
+    def __init__(self, path: Path, known: Mapping[Sender, Description], hints: Hints) -> None:
+        self._path, self._known, self._hints = path, known, hints
         self._splitters: dict[Flow, Splitter] = {}
         self._streams: dict[tuple[Flow, int], Stream] = {}
         #: Each sender's latest configuration.
@@ -43,6 +45,11 @@ class Scan:
     @property
     def unreadable(self) -> int:
         return sum(stream.unreadable for stream in self._streams.values())
+
+    @property
+    def fault(self) -> str | None:
+        """What is wrong with a configuration frame, if anything."""
+        return next((stream.fault for stream in self._streams.values() if stream.fault), None)
 
     @property
     def skipped_bytes(self) -> int:
@@ -85,7 +92,7 @@ class Scan:
             if (stream := self._streams.get(key)) is None:
                 sender = Sender(flow.sender, key[1])
                 description = self.descriptions.get(sender) or self._known.get(sender)
-                stream = self._streams[key] = Stream(description)
+                stream = self._streams[key] = Stream(description, self._hints)
             before = stream.description
             stream.take(frame)
             if stream.description and stream.description is not before:
@@ -101,4 +108,4 @@ class Scan:
     def _collect(self, progress: float) -> Iterator[Found]:
         for (flow, idcode), stream in self._streams.items():
             for run in stream.collect():
-                yield Found(Sender(flow.sender, idcode), run, progress)
+                yield Found(Sender(flow.sender, idcode), flow, run, progress)

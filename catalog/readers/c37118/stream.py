@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from catalog.readers.c37118 import configuration
-from catalog.readers.c37118.configuration import Configuration
+from catalog.readers.c37118.configuration import Configuration, Hints, MalformedError
 from catalog.readers.c37118.frames import Kind, body_of, idcode_of, kind_of
 
 #: Data frames wait for their configuration up to this size: minutes of a large concentrator.
@@ -34,8 +34,10 @@ class Run:
 class Stream:
     """Takes the frames of one IDCODE in order; `collect` hands over the data that can be read."""
 
-    def __init__(self, description: Description | None = None) -> None:
-        self.description = description
+    def __init__(self, description: Description | None = None, hints: Hints | None = None) -> None:
+        self.description, self._hints = description, hints or Hints()
+        #: What was wrong with the last configuration frame that could not be used.
+        self.fault: str | None = None
         #: Whether the configuration may have changed. Data then waits, until `settle`.
         self.in_doubt = False
         #: Data frames that no configuration describes, and those with an impossible FRACSEC.
@@ -101,8 +103,10 @@ class Stream:
             self._fragments = []
 
     def _configure(self, kind: int, frames: list[bytes], body: bytes) -> None:
-        parsed = configuration.parse(kind, idcode_of(frames[0]), body)
-        if parsed is None:
+        try:
+            parsed = configuration.parse(kind, idcode_of(frames[0]), body, self._hints)
+        except MalformedError as error:
+            self.fault = str(error)
             return
         same = self.description is not None and parsed == self.description.configuration
         self.settle(None if same else Description(parsed, b"".join(frames)))

@@ -36,7 +36,7 @@ _LOWER_LINE_HZ = 50.0
 def read(path: Path, options: ReadOptions) -> Iterator[Reading]:
     notes: list[str] = []
     try:
-        found = record.find(path, options.encoding)
+        found = record.find(path, options.encoding, notes)
         config = configuration.parse(found, options, notes)
         pieces = samples.read(found, config, notes)
         first = next(pieces)
@@ -49,9 +49,14 @@ def read(path: Path, options: ReadOptions) -> Iterator[Reading]:
         notes.append("Secondary values were turned into primary ones by the record's ratios.")
     if on_wave := _waves(config, understood, first):
         _require_line_frequency(path, config)
-        usual_rate = Fraction(round(_FRAMES_A_CYCLE * config.line_hz))
+        declared_hz = config.line_hz
+        config = _at_true_frequency(
+            config, [e for e in understood if e.row in on_wave], first, notes
+        )
+        nominal_hz = config.line_hz if config.line_hz in (50, 60) else declared_hz
+        usual_rate = Fraction(round(_FRAMES_A_CYCLE * nominal_hz))
         rate = options.rate or options.source_rate or usual_rate
-        estimator = _estimator(config, understood, on_wave, first, rate)
+        estimator = _estimator(config, understood, on_wave, rate)
         columns = estimator.columns
         frames = _at_least_one(path, config, estimator.frames(chain([first], pieces)))
         notes.append(
@@ -59,12 +64,24 @@ def read(path: Path, options: ReadOptions) -> Iterator[Reading]:
             f"{config.line_hz:g} Hz, {float(rate):g} frames a second."
         )
     else:
-        direct = levels(understood, first.values, config.line_hz)
+        direct = levels(understood)
         rate = recorded.frame_rate(path, config, first, options)
         columns = tuple(level.column for level in direct)
         frames = recorded.frames(config, rate, direct, chain([first], pieces))
     named = named_apart(columns)
-    yield Reading(path.name, rate, named, _batches(named, frames), notes, config.is_dated)
+    batches = _batches(named, frames)
+    yield Reading(path.name, rate, named, batches, notes, config.is_dated, config.line_hz or None)
+
+
+def _at_true_frequency(
+    config: Configuration, on_wave: Sequence[Meaning], first: Samples, notes: list[str]
+) -> Configuration:
+    hertz = waves.prevailing_hz(on_wave, first, config.line_hz)
+    if hertz != config.line_hz:
+        notes.append(
+            f"Its waves run at {hertz:g} Hz, far from the {config.line_hz:g} Hz that it declares."
+        )
+    return replace(config, line_hz=hertz)
 
 
 def _as_told(meaning: Meaning, options: ReadOptions) -> Meaning:
@@ -101,14 +118,13 @@ def _estimator(
     config: Configuration,
     understood: Sequence[Meaning],
     on_wave: set[int],
-    first: Samples,
     rate: Fraction,
 ) -> waves.Estimator:
     rest = [_unless_battery(each) for each in understood if each.row not in on_wave]
     return waves.Estimator(
         config,
         [each for each in understood if each.row in on_wave],
-        levels(rest, first.values, config.line_hz),
+        levels(rest),
         FrameGrid(rate),
     )
 

@@ -17,6 +17,7 @@ import comtrade
 
 from catalog.domain.errors import InputError
 from catalog.domain.recording import to_ns
+from catalog.readers.code_pages import check_readable
 from catalog.readers.comtrade_files.record import Record
 from catalog.readers.reading import ReadOptions
 from catalog.readers.times.text import instant_ns
@@ -28,11 +29,14 @@ SAMPLE_TYPES = {"ASCII": None, "BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<
 
 _COUNTS = re.compile(r"\s*\d+\s*,\s*(\d{1,9})\s*A\s*,\s*(\d{1,9})\s*D\s*(,.*)?", re.I)
 _STAMP = re.compile(
-    r"(\d{1,4})[/.-](\d{1,2})[/.-](\d{1,4})\s*,\s*(\d\d?):(\d\d?):(\d\d?)(?:[.,](\d*))?"
+    r"(\d{1,4})[/.-](\d{1,2})[/.-](\d{1,4})[,T ]+(\d\d?):(\d\d?):(\d\d?)(?:[.,](\d*))?"
 )
 _TIME_CODE = re.compile(r"([+-]?)(\d\d?)(?:[h:](\d\d)?)?", re.I)
 #: What an analog channel's fields mean when left empty, from `a` to `PS`; `a` is required.
 _ANALOG_DEFAULTS = ("", "0", "0", "0", "0", "1", "1", "P")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+#: Stands for a comma within a name, while the package splits the line.
+_COMMA = "\ue000"
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ class Signal:
     largest_sample: float = 1.0
     #: The transformer ratio that turns its value into a primary one.
     ratio: float = 1.0
+    smallest_sample: float = -1.0
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,8 @@ class Configuration:
     data_type: str
     #: The seconds that one count of a row's time stamp stands for.
     stamp_s: float
+    #: The highest sample number on any line of rates, however the other lines are meant.
+    highest_number: int = 0
 
 
 class _Lines(io.StringIO):
@@ -110,14 +117,20 @@ def parse(record: Record, options: ReadOptions, notes: list[str]) -> Configurati
     body = [line for line in lines[counts_at + 1 :] if line.strip(", \t")]
     parsed, tail = _channels_and_rates(record.path, body, analogs, digitals)
     start, _trigger, data_type, multiplier, zone = (tail + [""] * 5)[:5]
+    start = _without_blanks(start)
     fraction = start.rpartition(".")[2].strip()
+    for line in (title, *body[: analogs + digitals]):
+        check_readable(str(record.path), line)
     start_ns = _start_ns(record.path, start, revision, zone, options, notes)
     return Configuration(
         station,
         device,
         revision,
         tuple(_analog(channel) for channel in parsed.analog_channels),
-        tuple(Signal(each.name, each.ph, each.ccbm) for each in parsed.status_channels),
+        tuple(
+            Signal(each.name.replace(_COMMA, ","), each.ph, each.ccbm)
+            for each in parsed.status_channels
+        ),
         parsed.frequency if 10 <= parsed.frequency <= 500 else options.nominal_hz or 0.0,
         _segments(record.path, parsed.sample_rates),
         _given_start_ns(record.path, start, options) if start_ns is None else start_ns,
@@ -125,12 +138,22 @@ def parse(record: Record, options: ReadOptions, notes: list[str]) -> Configurati
         _data_type(record.path, data_type),
         _multiplier(record.path, multiplier if revision > 1991 else "")
         * (1e-9 if len(fraction) > 6 and revision > 2001 else 1e-6),
+        max(last for _, last in parsed.sample_rates),
     )
 
 
+def _without_blanks(stamp: str) -> str:
+    """Recorders pad the numbers of a date and time with blanks where zeros belong."""
+    stamp = re.sub(r"(?<=:[ \d]\d\.) +(?=\d)", lambda blanks: "0" * len(blanks[0]), stamp)
+    return re.sub(r"[ \t]*([/:.,-])[ \t]*", r"\1", stamp)
+
+
+def _printable(line: str) -> str:
+    return "".join(each if each.isprintable() else " " for each in line)
+
+
 def _fields(line: str) -> list[str]:
-    printable = "".join(each if each.isprintable() else " " for each in line)
-    return [field.strip(' "') for field in printable.split(",")]
+    return [field.strip(' "') for field in _printable(line).split(",")]
 
 
 def _identity(line: str) -> tuple[str, str, int]:
@@ -138,6 +161,8 @@ def _identity(line: str) -> tuple[str, str, int]:
     revision = 1991
     if len(fields) > 2 and re.fullmatch(r"(19|20)\d\d", fields[-1]):
         revision = int(fields.pop())
+    elif len(fields) == 3 and re.fullmatch("0+", fields[-1]):
+        fields.pop()
     return fields[0], " ".join(fields[1:]), revision
 
 
@@ -146,7 +171,7 @@ def _channels_and_rates(
 ) -> tuple[comtrade.Cfg, list[str]]:
     """The package's reading of the lines before the dates, and the lines from the dates on."""
     channels = analogs + digitals
-    dates = (n for n in range(channels, len(body)) if re.search(r"\d:\d+:\d", body[n]))
+    dates = (n for n in range(channels, len(body)) if re.search(r"\d *: *\d+ *: *\d", body[n]))
     dates_at = next(dates, None)
     if dates_at is None:
         raise InputError(
@@ -178,7 +203,7 @@ def _channels_and_rates(
 
 
 def _complete_analog(line: str) -> str:
-    fields = (_fields(line) + [""] * 13)[:13]
+    fields = (_with_commas_in_names(line) + [""] * 13)[:13]
     numbers = (field or empty for field, empty in zip(fields[5:], _ANALOG_DEFAULTS, strict=True))
     complete = [*fields[:5], *numbers]
     if not complete[12].isalpha():
@@ -186,23 +211,51 @@ def _complete_analog(line: str) -> str:
     return ",".join(complete)
 
 
+def _with_commas_in_names(line: str) -> list[str]:
+    """An analog channel's fields. The numbers after the unit show how many commas are too many."""
+    fields = _fields(line)
+    numbers = [bool(_NUMBER.fullmatch(field)) for field in fields]
+    starts = (
+        at
+        for at in range(5, len(fields) - 4)
+        if all(numbers[at : at + 2] + numbers[at + 3 : at + 5])
+    )
+    extra = next(starts, 5) - 5
+    if not extra or (numbers[5] and len(fields) in (10, 13)):
+        return fields
+    # They are in the name, unless a phase follows its first part and none stands after the rest.
+    is_phase = [
+        bool(re.fullmatch(r"(?i)[abcnrstyp+0-3-]{0,2}[mari]?|d?f", each)) for each in fields
+    ]
+    at = 3 if is_phase[2] and not is_phase[2 + extra] else 1
+    return [*fields[:at], _joined(line, at, at + extra + 1), *fields[at + extra + 1 :]]
+
+
+def _joined(line: str, first: int, stop: int) -> str:
+    """Some fields of a line as the one that they are meant to be."""
+    return _COMMA.join(_printable(line).split(",")[first:stop]).strip(' "')
+
+
 def _complete_digital(line: str) -> str:
     fields = _fields(line)
+    if len(fields) > 5 and fields[-1] in ("0", "1"):
+        fields = [fields[0], _joined(line, 1, len(fields) - 3), *fields[-3:]]
     return ",".join(fields[:4] if len(fields) >= 5 else [*fields[:2], "", ""])
 
 
 def _analog(channel: comtrade.AnalogChannel) -> Signal:
     secondary = channel.pors.upper() == "S" and channel.primary > 0 and channel.secondary > 0
     return Signal(
-        channel.name,
+        channel.name.replace(_COMMA, ","),
         channel.ph,
-        channel.ccbm,
+        channel.ccbm.replace(_COMMA, ","),
         channel.uu,
         channel.a,
         channel.b,
         channel.skew * 1e-6,
         channel.cmax,
         channel.primary / channel.secondary if secondary else 1.0,
+        channel.cmin,
     )
 
 
@@ -212,6 +265,8 @@ def _segments(path: Path, rates: list[tuple[float, int]]) -> tuple[Segment, ...]
         if not (rate == 0 or 1e-6 <= rate <= 1e9) or not 0 <= last < 1e12:
             raise InputError(f"{path} has the sampling rate line {rate:g},{last}. Mend it.")
         before = segments[-1].last if segments else 0
+        if segments and (not last or (last == before and rate in (0, segments[-1].rate))):
+            continue  # a line that the recorder did not need
         # Some recorders count each segment's samples, where the standard numbers its last one.
         segments.append(Segment(rate, last if last > before else before + last))
     if not segments:

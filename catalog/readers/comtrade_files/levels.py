@@ -12,8 +12,6 @@ from catalog.domain.vocabulary import ANGLE_OF, ANGLES, UNITS, Channel, Quantity
 from catalog.readers.comtrade_files.meanings import Meaning
 from catalog.readers.reading import Column
 
-#: No grid runs this far from its nominal frequency, or this slowly.
-_LARGEST_DEVIATION_HZ = 5.0
 _PARTS = dict.fromkeys(ANGLE_OF, "magnitude") | dict.fromkeys(ANGLES, "angle")
 
 Values = NDArray[np.float64]
@@ -36,8 +34,7 @@ class Level:
     of: Callable[[Values], Values]
 
 
-def levels(meanings: Sequence[Meaning], first: Values, line_hz: float) -> list[Level]:
-    """`first` holds the record's first values, which show whether frequency is a deviation."""
+def levels(meanings: Sequence[Meaning]) -> list[Level]:
     found: list[Level] = []
     words: dict[str, list[Meaning]] = defaultdict(list)
     imaginary = _imaginary_parts(meanings)
@@ -48,7 +45,7 @@ def levels(meanings: Sequence[Meaning], first: Values, line_hz: float) -> list[L
         elif meaning.row in imaginary:
             found += _polar(meaning, imaginary[meaning.row])
         elif meaning.row not in paired:
-            found.append(_plain(meaning, first[meaning.row], line_hz))
+            found.append(_plain(meaning))
     for bits in words.values():
         column = Column(f"{bits[0].channel.pmu}:STAT", bits[0].channel)
         found.append(Level(column, partial(_word, bits)))
@@ -97,15 +94,19 @@ def _told_apart(channels: list[Channel], word: Callable[[Channel], str]) -> list
     ]
 
 
-def _plain(meaning: Meaning, first: Values, line_hz: float) -> Level:
-    channel, offset = meaning.channel, 0.0
+def _plain(meaning: Meaning) -> Level:
+    channel = meaning.channel
     if meaning.part in ("r", "i") and not meaning.settled:
         channel = replace(channel, quantity=Quantity.OTHER, phase=None)  # half a phasor
-    if channel.quantity == Quantity.FREQUENCY and not meaning.settled:
-        largest = np.nan_to_num(np.abs(first)).max() * meaning.scale
-        offset = line_hz if 0 < largest < _LARGEST_DEVIATION_HZ else 0.0
-    column = Column(meaning.heading, channel, scale=meaning.scale, offset=offset)
-    return Level(column, lambda values: values[meaning.row] * meaning.scale + offset)
+    column = Column(
+        meaning.heading,
+        channel,
+        scale=meaning.scale,
+        unit_is_stated=meaning.unit_is_stated,
+        is_digital=not meaning.analog,
+        is_exact=meaning.settled,
+    )
+    return Level(column, lambda values: values[meaning.row] * meaning.scale)
 
 
 def _imaginary_parts(meanings: Sequence[Meaning]) -> dict[int, Meaning]:

@@ -6,7 +6,8 @@ from S0 to SF over the bits of a STAT word.
 """
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from catalog.domain.vocabulary import (
@@ -18,9 +19,11 @@ from catalog.domain.vocabulary import (
     UNITS,
     Channel,
     Quantity,
+    phase_sign,
 )
 from catalog.readers import naming, phasor_names
 from catalog.readers.comtrade_files.configuration import Configuration, Signal
+from catalog.readers.naming import dialects
 from catalog.readers.naming.units import Unit, unit_of
 
 _NOT_AN_ANGLE = {angle: magnitude for magnitude, angle in ANGLE_OF.items()}
@@ -57,6 +60,8 @@ class Meaning:
     analog: bool = True
     #: Whether the record or the user has spelt the channel out, so that nothing is to be inferred.
     settled: bool = False
+    #: False for an angle or a frequency without a unit, which its values must then show.
+    unit_is_stated: bool = True
 
 
 def understand(config: Configuration, default_pmu: str) -> list[Meaning]:
@@ -71,7 +76,7 @@ def understand(config: Configuration, default_pmu: str) -> list[Meaning]:
     red_yellow_blue = any(re.fullmatch("Y[mari]?", signal.phase) for signal in config.analogs)
     meanings = []
     named_phases = phasor_names.phases([signal.name for signal in config.analogs])
-    for row, signal in enumerate(config.analogs):
+    for row, signal in enumerate(_with_telling_phases(config.analogs, named_phases)):
         if red_yellow_blue and re.fullmatch("B[mari]?", signal.phase):
             signal = replace(signal, phase="C" + signal.phase[1:])
         pmu = f"{recorder} {signal.circuit}".strip() if by_circuit else recorder
@@ -88,13 +93,38 @@ def understand(config: Configuration, default_pmu: str) -> list[Meaning]:
     return meanings
 
 
+def _with_telling_phases(
+    signals: Sequence[Signal], named: Sequence[str | None]
+) -> Iterator[Signal]:
+    """Some recorders put a group's number, or one letter throughout, in the phase field.
+
+    Such a field is left out where the names give the phases, or where it is the same throughout.
+    """
+    fields = [_phase_and_part(signal.phase) for signal in signals]
+    names_under = defaultdict(set)
+    for (phase, _), own in zip(fields, named, strict=True):
+        names_under[phase] |= {own} & {"A", "B", "C"}
+    is_constant = len(signals) > 3 and len({signal.phase for signal in signals}) == 1
+    for signal, (phase, part), own in zip(signals, fields, named, strict=True):
+        is_number = signal.phase.isdecimal()
+        is_outranked = own in ("A", "B", "C", "N", "AB", "BC", "CA") and is_number
+        is_blind = phase and (len(names_under[phase]) == 3 or (is_constant and is_number))
+        # A part's letter alone could be taken for a phase, so it follows the named one.
+        field = phase_sign(own) + part if part and own else ""
+        yield (
+            replace(signal, phase=field)
+            if is_outranked or (is_blind and (own or not part))
+            else signal
+        )
+
+
 def _analog(row: int, signal: Signal, pmu: str, named_phase: str | None, annex_h: bool) -> Meaning:
     phase, part = _phase_and_part(signal.phase)
     if exported := _exported_channel(signal):
         return Meaning(row, signal.name, exported, part=part, settled=True)
     pmu, name = _pmu_and_name(signal.name, pmu, annex_h)
     name = name or f"analog {row + 1}"
-    named = naming.understand(name, unit=signal.unit)
+    named = naming.understand(signal.name if _is_tag(signal.name) else name, unit=signal.unit)
     quantity, unit, scale = _measure(signal, part, named)
     if part and phase == "N" and named_phase != "N":
         phase = "negative"  # as Annex H has it
@@ -103,7 +133,10 @@ def _analog(row: int, signal: Signal, pmu: str, named_phase: str | None, annex_h
         part = "a"
     elif quantity not in _WITHOUT_PHASE and quantity != Quantity.POWER_FACTOR:
         scale *= signal.ratio
-    return Meaning(row, signal.name, Channel(pmu, name, quantity, phase, unit), scale, part)
+    is_open = quantity in (*ANGLES, Quantity.FREQUENCY) and _NO_UNIT.fullmatch(signal.unit)
+    channel = Channel(pmu, name, quantity, phase, unit)
+    is_stated = not is_open or named.unit_is_stated
+    return Meaning(row, signal.name, channel, scale, part, unit_is_stated=is_stated)
 
 
 def _phase_and_part(field: str) -> tuple[str | None, str]:
@@ -117,7 +150,7 @@ def _phase_and_part(field: str) -> tuple[str | None, str]:
 
 
 def _exported_channel(signal: Signal) -> Channel | None:
-    """The channel of a record that `catalog.report.comtrade_writer` wrote, which spells it out."""
+    """The channel of a record that pmucat itself exported, which spells it out."""
     pmu, _, quantity = signal.circuit.rpartition(" ")
     name = signal.name.removeprefix(f"{pmu}:")
     if pmu and name and name != signal.name and quantity in list(Quantity):
@@ -126,7 +159,14 @@ def _exported_channel(signal: Signal) -> Channel | None:
     return None
 
 
+def _is_tag(heading: str) -> bool:
+    """Whether it is openPDC's tag of a phasor, in which the colon does not follow the PMU."""
+    return bool(re.search(r"-P[MA]\d+(:|$)", heading))
+
+
 def _pmu_and_name(heading: str, default_pmu: str, annex_h: bool) -> tuple[str, str]:
+    if annex_h and _is_tag(heading) and (tag := dialects.openpdc(heading)):
+        return tag.pmu, tag.name
     station, _, name = map(str.strip, heading.rpartition(":"))
     return (station, name) if annex_h and station and name else (default_pmu, heading)
 
@@ -157,7 +197,8 @@ def _angle_of_partner(meaning: Meaning, meanings: list[Meaning]) -> Meaning:
     near = meanings[max(meaning.row - 1, 0) : meaning.row + 2]
     magnitudes = [other for other in near if other.channel.quantity in ANGLE_OF]
     namesakes = [other for other in magnitudes if other.heading == meaning.heading]
-    if not namesakes and naming.understand(channel.name, unit="deg").quantity in ANGLES:
+    said = meaning.heading if _is_tag(meaning.heading) else channel.name
+    if not namesakes and naming.understand(said, unit="deg").quantity in ANGLES:
         return meaning
     partner = next(iter(namesakes or magnitudes), None)
     if partner is None:
@@ -173,4 +214,6 @@ def _owner(station: str, meanings: list[Meaning]) -> str:
     if station in pmus:
         return station
     shorter = station.rpartition(":")[0]
-    return shorter if shorter in pmus else next(iter(pmus)) if len(pmus) == 1 else station
+    # In its tags, a company's name comes before the station's.
+    fitting = {shorter} & pmus or {pmu for pmu in pmus if pmu.partition("_")[2] == station} or pmus
+    return next(iter(fitting)) if len(fitting) == 1 else station

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from catalog.domain.errors import InputError
+from catalog.readers import code_pages
 
 #: A channel takes under 200 bytes to describe, so this is room for more than any record has.
 MAX_CONFIGURATION_BYTES = 16 << 20
 
-_SECTION = re.compile(r"^[ \t]*---\s*file type:\s*([a-z]+)[^\r\n]*---[ \t,]*", re.I | re.M)
-_DATA_SECTION = re.compile(r"---\s*file type:\s*dat\b[^\r\n]*---[ \t,]*(\r\n|\n|\r)", re.I)
+# The standard has "--- file type: CFG ---". Recorders vary the dashes, the blanks and the colon.
+_SEPARATOR = r"[-=]+[ \t]*file[ _]*type[ \t]*[:=]?[ \t]*"
+_SECTION = re.compile(rf"^[ \t]*{_SEPARATOR}([a-z]+)[^\r\n]*", re.I | re.M)
+_DATA_SECTION = re.compile(rf"(?<![-=]){_SEPARATOR}dat[^\r\n]*(\r\n|\n|\r)", re.I)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -33,9 +36,9 @@ class Record:
     data_encoding: str | None = None
 
 
-def find(path: Path, encoding: str | None) -> Record:
+def find(path: Path, encoding: str | None, notes: list[str]) -> Record:
     if path.suffix.lower() == ".cff":
-        return _combined(path, encoding)
+        return _combined(path, encoding, notes)
     config = path if path.suffix.lower() == ".cfg" else _beside(path, ".cfg")
     data = path if path.suffix.lower() == ".dat" else _beside(path, ".dat")
     if config.stat().st_size > MAX_CONFIGURATION_BYTES:
@@ -43,7 +46,7 @@ def find(path: Path, encoding: str | None) -> Record:
             f"{config} is larger than {MAX_CONFIGURATION_BYTES >> 20} MiB, the limit for a "
             "COMTRADE configuration. Check that it is the record's .cfg file."
         )
-    return Record(config, _text(config, config.read_bytes(), encoding), data)
+    return Record(config, _text(config, config.read_bytes(), encoding, notes), data)
 
 
 def unicode_form(beginning: bytes) -> str | None:
@@ -69,7 +72,7 @@ def _beside(path: Path, suffix: str) -> Path:
     )
 
 
-def _combined(path: Path, encoding: str | None) -> Record:
+def _combined(path: Path, encoding: str | None, notes: list[str]) -> Record:
     with path.open("rb") as file:
         beginning = file.read(MAX_CONFIGURATION_BYTES)
     form = unicode_form(beginning) or "utf-8"
@@ -82,7 +85,7 @@ def _combined(path: Path, encoding: str | None) -> Record:
             "Copy or export it again."
         )
     offset = len(marker.string[: marker.end()].encode(searched_as))
-    text = _text(path, beginning[:offset], encoding)
+    text = _text(path, beginning[:offset], encoding, notes)
     _, *parts = _SECTION.split(text)
     sections = dict(zip(map(str.upper, parts[::2]), parts[1::2], strict=True))
     if "CFG" not in sections:
@@ -93,11 +96,11 @@ def _combined(path: Path, encoding: str | None) -> Record:
     return Record(path, sections["CFG"].removeprefix("\n"), path, offset, form)
 
 
-def _text(path: Path, raw: bytes, encoding: str | None) -> str:
+def _text(path: Path, raw: bytes, encoding: str | None, notes: list[str]) -> str:
     try:
         text = raw.decode(unicode_form(raw) or encoding or "utf-8")
     except (UnicodeError, LookupError) as error:
         if encoding:
             raise InputError(f"{path} is not text in {encoding}. Check --encoding.") from error
-        text = raw.decode("cp1252", "replace")  # only names can be affected
+        text = code_pages.as_utf8(raw, notes).decode()  # only names can be affected
     return re.sub(r"\r+\n?", "\n", re.sub("[\ufeff\x1a\x00]", "", text))

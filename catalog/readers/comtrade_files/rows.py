@@ -18,6 +18,8 @@ from catalog.readers.comtrade_files.record import Record, unicode_form
 MAX_LINE_CHARACTERS = 2_000_000
 VALUES_AT_ONCE = 1_000_000
 
+#: The noise of a converter with nothing at its input.
+_QUIET_COUNTS = 16
 _NO_STAMP = 0xFFFFFFFF
 #: Devices pad a file to a whole block with the end-of-file character.
 _PADDING = 0x1A1A1A1A
@@ -67,6 +69,7 @@ def _binary_tables(
         ]
     )
     declared = config.segments[-1].last or np.inf
+    unsigned: NDArray[np.bool_] | None = None
     while len(block := file.read(at_once * layout.itemsize)) >= layout.itemsize:
         rows = np.frombuffer(block, layout, len(block) // layout.itemsize)
         zero_padding = (rows["number"] == 0) & (np.arange(len(rows)) >= declared)
@@ -76,7 +79,24 @@ def _binary_tables(
             stamps = np.where(rows["stamp"] == _NO_STAMP, np.nan, rows["stamp"])
             bits = np.unpackbits(rows["digitals"], axis=1, count=digitals, bitorder="little")
             analogs = _without_binary_markers(rows["analogs"].T, config.revision)
+            if config.data_type == "BINARY":
+                unsigned = _are_unsigned(config, analogs) if unsigned is None else unsigned
+                analogs[unsigned] %= 2**16
             yield np.vstack([rows["number"], stamps, analogs, bits.T])
+
+
+def _are_unsigned(config: Configuration, counts: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Channels that declare more than 15 bits can hold, and that cannot be negative.
+
+    A wave that is signed after all would jump by the whole range each time that it crosses zero.
+    """
+    declared = [
+        signal.largest_sample >= 2**15
+        and (signal.smallest_sample >= 0 or (signal.phase.endswith("m") and not signal.offset))
+        for signal in config.analogs
+    ]
+    signed, unsigned = (np.nansum(np.abs(np.diff(c)), axis=1) for c in (counts, counts % 2**16))
+    return np.asarray(np.array(declared, bool) & (unsigned <= signed))
 
 
 def _without_binary_markers(
@@ -89,13 +109,27 @@ def _without_binary_markers(
     else:
         missing = values == -(2.0 ** (8 * samples.itemsize - 1))
     if revision == 1991 and samples.itemsize == 2:
-        # 0xFFFF marks a missing sample, but is also the -1 of a wave on its way through zero.
-        crossing = np.zeros_like(missing)
-        before, after = values[:, :-2], values[:, 2:]
-        crossing[:, 1:-1] = ((before + 1) * (after + 1) < 0) & ~missing[:, :-2] & ~missing[:, 2:]
-        missing |= (values == -1) & ~crossing
+        missing |= _marked_by_minus_one(values, missing)
     values[missing] = np.nan
     return values
+
+
+def _marked_by_minus_one(
+    values: NDArray[np.float64], missing: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """0xFFFF marks a missing sample in 1991, but is also the -1 of a wave that crosses zero, or
+    of a quiet channel."""
+    is_marker, places = values == -1, np.arange(values.shape[1])
+    is_sample = ~is_marker & ~missing
+    earlier = np.maximum.accumulate(np.where(is_sample, places, -1), axis=1)
+    later = np.minimum.accumulate(np.where(is_sample, places, len(places))[:, ::-1], axis=1)[
+        :, ::-1
+    ]
+    padded = np.pad(values, ((0, 0), (0, 1)), constant_values=np.nan)
+    before, after = (np.take_along_axis(padded, at, axis=1) for at in (earlier, later))
+    crosses = ((before + 1) * (after + 1) < 0) & (later - earlier == 2)
+    is_quiet = np.fmax(np.abs(before), np.abs(after)) <= _QUIET_COUNTS
+    return np.asarray(is_marker & ~crosses & ~is_quiet)
 
 
 def _text_tables(

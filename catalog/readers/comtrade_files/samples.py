@@ -13,6 +13,7 @@ from catalog.readers.comtrade_files.record import Record
 
 #: No record lasts a year; a time beyond that comes from a damaged stamp.
 _LONGEST_S = 366 * 86400.0
+_COUNTER_SPANS = (2**16, 2**24, 2**31, *(10**digits for digits in range(6, 11)))
 _AGAIN = "copy or export the record again."
 
 
@@ -37,7 +38,7 @@ def read(record: Record, config: Configuration, notes: list[str]) -> Iterator[Sa
         values[np.isinf(values)] = np.nan
         yield Samples(clock.seconds(some), values, some.progress)
     declared = config.segments[-1].last
-    if clock.count < max(declared, 1):
+    if clock.count < max(declared, 1) and not 0 < clock.count == config.highest_number:
         raise InputError(
             f"{record.data} holds {clock.count:,} samples, and its configuration declares "
             f"{declared:,}. It is cut short or another record's: {_AGAIN}"
@@ -101,8 +102,13 @@ class _Clock:
         return strides
 
     def _stamped_steps(self, counts: NDArray[np.float64]) -> NDArray[np.float64]:
-        if self._config.data_type != "ASCII":
-            counts = np.where(counts < -(2**31), counts + 2**32, counts)  # 32 bits wrap around
+        """A counter that is full starts again, and so falls back by nearly its whole span."""
+        if (counts < 0).any():
+            usual = np.median(counts[counts > 0]) if (counts > 0).any() else 0
+            for span in _COUNTER_SPANS:
+                is_wrap = (counts < -span / 2) & (np.abs(counts + span - usual) <= usual / 2)
+                counts = np.where(is_wrap, counts + span, counts)
+            counts = np.where(counts < -(2**31), counts + 2**32, counts)  # also across a gap
         with np.errstate(over="ignore"):
             return counts * self._config.stamp_s
 

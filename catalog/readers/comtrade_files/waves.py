@@ -20,6 +20,14 @@ from catalog.readers.reading import Column
 _LIVE_SHARE = 0.1
 #: A frame's frequency needs the cycle before it and the cycle after it.
 _REACH_CYCLES = 1.0
+#: A wave has over this share of its variance within single cycles.
+_SWINGING_SHARE = 0.2
+#: An RMS value and a battery's voltage ripple by less than these shares of their level.
+_RIPPLE_OF_RMS, _RIPPLE_OF_BATTERY = 0.02, 0.1
+#: Further than this share from the line frequency, a one-cycle DFT is far out.
+_FAR_SHARE = 0.1
+_FEWEST_CYCLES = 3
+_SPECTRUM_SAMPLES = 2**14
 _NOT_A_WAVE = re.compile(r"rms|mag", re.I)
 
 
@@ -31,7 +39,7 @@ def rows_of_waves(meanings: Sequence[Meaning], first: Samples, line_hz: float) -
     if np.ptp(first.seconds) < 0.9 / line_hz:
         return {each.row for each in electrical}  # too short to show what they do
     kinds = (*ANGLE_OF, Quantity.OTHER)
-    waves = [e for e in open_ones if e.channel.quantity in kinds and _alternates(values[e.row])]
+    waves = [e for e in open_ones if e.channel.quantity in kinds and _is_wave(e, first, line_hz)]
     if not any(each.channel.quantity in ANGLE_OF for each in waves) and (
         len(open_ones) < sum(each.analog for each in meanings)
         or any(values[each.row].any() for each in electrical)
@@ -58,6 +66,49 @@ def rows_of_waves(meanings: Sequence[Meaning], first: Samples, line_hz: float) -
 
 def _is_said_to_be_level(meaning: Meaning) -> bool:
     return bool(meaning.part or meaning.settled or _NOT_A_WAVE.search(meaning.channel.name))
+
+
+def _is_wave(meaning: Meaning, first: Samples, line_hz: float) -> bool:
+    """Whether it swings about zero, or about an offset at the line frequency."""
+    values = first.values[meaning.row]
+    is_phase = meaning.channel.quantity in ANGLE_OF and bool(meaning.channel.phase)
+    alternates = _alternates(np.nan_to_num(values))
+    if alternates and is_phase:
+        return True
+    seconds, values = first.seconds[np.isfinite(values)], values[np.isfinite(values)]
+    if not len(values) or not (variance := values.var()):
+        return False
+    cycles = np.unique(np.floor(seconds * line_hz + 1e-6), return_inverse=True)[1]
+    swing = values - (np.bincount(cycles, values) / np.bincount(cycles))[cycles]
+    if alternates:
+        return bool(swing.var() > _SWINGING_SHARE * variance)
+    turned = swing * np.exp(-2j * np.pi * line_hz * seconds)
+    sums = np.bincount(cycles, turned.real) ** 2 + np.bincount(cycles, turned.imag) ** 2
+    fundamental = 2 * (sums / np.bincount(cycles)).sum() / len(values)
+    ripple = _RIPPLE_OF_RMS if is_phase else _RIPPLE_OF_BATTERY
+    return bool(fundamental > max(variance / 2, (ripple * values.mean()) ** 2))
+
+
+def prevailing_hz(waves: Sequence[Meaning], first: Samples, line_hz: float) -> float:
+    """The line frequency, unless the waves keep to one that is far from it."""
+    voltages = [wave for wave in waves if wave.channel.quantity == Quantity.VOLTAGE_MAGNITUDE]
+    rows = [wave.row for wave in voltages or waves]
+    step = max(float(np.median(np.diff(first.seconds))), 1 / (16 * line_hz))
+    seconds = first.seconds[0] + step * np.arange(
+        min(np.ptp(first.seconds) / step, _SPECTRUM_SAMPLES // 4)
+    )
+    if (span := len(seconds) * step) < _FEWEST_CYCLES / line_hz:
+        return line_hz
+    even = np.array(
+        [np.interp(seconds, first.seconds, np.nan_to_num(first.values[r])) for r in rows[:24]]
+    )
+    even = (even - even.mean(axis=1, keepdims=True)) * np.hanning(len(seconds))
+    power = (np.abs(np.fft.rfft(even, _SPECTRUM_SAMPLES)) ** 2).sum(axis=0)
+    hertz = np.fft.rfftfreq(_SPECTRUM_SAMPLES, step)
+    peak = float(hertz[power.argmax()])
+    is_clear = power[np.abs(hertz - peak) < 2 / span + 0.03 * peak].sum() > 0.9 * power.sum()
+    is_far = _FAR_SHARE < abs(peak / line_hz - 1) < 0.9 and peak * step < 1 / dft.FEWEST_SAMPLES
+    return float(round(peak)) if is_clear and is_far else line_hz
 
 
 def _alternates(values: NDArray[np.float64]) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from catalog.domain.vocabulary import PHASES, STATUS_UNIT, UNITS, Channel, Quantity
+from catalog.readers.naming import dialects
 from catalog.readers.naming.column_context import settle
 from catalog.readers.naming.headings import split
 from catalog.readers.naming.parts import Parts
@@ -73,12 +74,14 @@ def understand(heading: str, unit: str = "") -> Meaning:
 def understand_all(headings: Sequence[Heading]) -> list[Meaning]:
     """Read a file's headings together, which settles such names as `VA`, `VB` and `V1`."""
     texts = {heading.text.upper() for heading in headings}
-    return [_meaning(parts) for parts in settle([_parts(heading, texts) for heading in headings])]
+    phasors = dialects.phasor_point([heading.text for heading in headings])
+    columns = [_parts(heading, texts, phasors.get(heading.text)) for heading in headings]
+    return [_meaning(parts) for parts in settle(columns)]
 
 
-def _parts(heading: Heading, texts: set[str]) -> Parts:
+def _parts(heading: Heading, texts: set[str], known: Parts | None) -> Parts:
     is_phase = heading.text[-3:].upper() == "(A)" and heading.text[:-3].upper() + "(B)" in texts
-    parts = split(heading.text[:-3] + "A" if is_phase else heading.text, heading.unit)
+    parts = known or split(heading.text[:-3] + "A" if is_phase else heading.text, heading.unit)
     if not heading.pmu:
         return parts
     if parts.pmu and parts.pmu not in heading.pmu and heading.pmu not in parts.pmu:

@@ -9,6 +9,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from catalog.readers.naming.headings import SEPARATORS, UNTOLD, says_angle
+from catalog.readers.naming.languages import in_english
 from catalog.readers.naming.parts import Parts
 from catalog.readers.naming.terms import Subject, Term, term_of, words_of
 
@@ -133,7 +134,7 @@ def _word_phase(columns: list[Parts]) -> list[Parts]:
         for c in columns
         if c.term.subject in _KINDS
         and c.term.angle is None
-        and _OPEN_PHASE.search(words_of(c.name))
+        and _OPEN_PHASE.search(in_english(words_of(c.name)))
     ]
     magnitudes = {
         (c.term.subject, c.term.phase)
@@ -179,6 +180,8 @@ def _phases(columns: list[Parts]) -> list[Parts]:
             phase = term.phase
         elif term.phase.isdigit():
             phase = _numbered_phase(term, written[term.subject])
+        elif re.fullmatch(r"[abc]\d", term.phase):
+            phase = _numbered_phasor(term, written[term.subject])
         elif term.phase in ("s", "t") and not written[term.subject] >= {"s", "t"}:
             # Alone, these stand for sending and terminal.
             phase = ""
@@ -188,6 +191,13 @@ def _phases(columns: list[Parts]) -> list[Parts]:
             phase = "C" if is_coloured and term.phase == "b" else _PHASES.get(term.phase, "")
         settled.append(_with(column, term.subject, term.angle, phase))
     return settled
+
+
+def _numbered_phasor(term: Term, written: set[str]) -> str:
+    """Textbooks call the symmetrical components Va0, Va1 and Va2."""
+    if {"a1", "a2"} <= written and not {"b1", "b2"} & written and term.phase in ("a0", "a1", "a2"):
+        return ("zero", "positive", "negative")[int(term.phase[1])]
+    return term.phase[0].upper()
 
 
 def _numbered_phase(term: Term, written: set[str]) -> str:

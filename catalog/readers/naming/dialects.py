@@ -1,6 +1,7 @@
 """Headings that one program writes in a fixed form, which the general rules would misread."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 from catalog.domain.vocabulary import PER_UNIT
@@ -11,6 +12,12 @@ from catalog.readers.naming.units import unit_of
 # openPDC's default tags: COMPANY_DEVICE-PM1:V, -PA1:VH and :F, perhaps with a vendor's acronym.
 _OPENPDC_PHASOR = re.compile(r"(?i)(.+?)-(P([MA])\d+(?::(.*))?)")
 _OPENPDC_SIGNAL = re.compile(r"(?i)(.+):((?:ABB|ARB|BPA|GE|GPA|MAC|MTA|OTR|SEL|SIE|UTK)?(D?F|S))")
+_OPENPDC_DESCRIBED = re.compile(r"(\S+:\w+) (\S+ .+)")
+_DESCRIBED_PHASE = re.compile(
+    r"(?i)(?<!\S)([abc0+-]|pos|neg|zero)(?:itive|ative)?(?: phase| sequence)? (?:voltage|current)"
+)
+# "v_north_va1_m": the kind of phasor, its name, and its magnitude or angle.
+_PHASOR_POINT = re.compile(r"(?i)([vi])_(?:(.+)_)?([^_]+)_([ma])")
 # "Shelby Voltage0 Angle Bus 1": the station, the phasor's type and position, its part, its label.
 _TESTER = re.compile(r"(.+) ((Voltage|Current)\d+ (Angle|Magnitude) (.+))")
 # "FREQ 101 [NUC-A 21.600]". A machine's id after the bracket makes ANGL a rotor's angle.
@@ -34,7 +41,40 @@ def with_unit(heading: str) -> Parts | None:
     return _connection_tester(heading) or _psse(heading) or _powerfactory(heading)
 
 
+def phasor_point(headings: Sequence[str]) -> dict[str, Parts]:
+    """GE PhasorPoint's phasors. A table with its `f` and `dfdt` is of one PMU."""
+    names = {heading.lower() for heading in headings}
+    is_one_pmu, found = {"f", "dfdt"} <= names, {}
+    for heading in headings:
+        stem, match = heading.lower()[:-1], _PHASOR_POINT.fullmatch(heading)
+        if not match or not {stem + "m", stem + "a"} <= names or term_of(heading):
+            continue
+        kind, place, last, part = match.groups("")
+        subject = Subject.VOLTAGE if kind in "vV" else Subject.CURRENT
+        own = term_of(f"{last}_m")
+        term = Term(subject, part in "aA", own.phase if own else "")
+        if own and own.subject is subject:
+            found[heading] = Parts(place, f"{last}_{part}", term)
+        elif is_one_pmu:
+            found[heading] = Parts(f"{place}_{last}".lstrip("_"), f"{kind}_{part}", term)
+    if is_one_pmu and len({parts.pmu for parts in found.values()}) > 1:
+        return {heading: Parts("", heading, parts.term) for heading, parts in found.items()}
+    return found
+
+
 def openpdc(text: str) -> Parts | None:
+    """A tag, perhaps with its description after it, as the Historian Data Viewer writes."""
+    described = _OPENPDC_DESCRIBED.fullmatch(text)
+    if described and re.search("(?i)magnitude|angle|frequency|status", described[2]):
+        if (parts := _openpdc_tag(described[1])) is None:
+            return None
+        said = _DESCRIBED_PHASE.search(described[2])
+        phase = {"+": "pos", "-": "neg", "0": "zero"}.get(said[1], said[1].lower()) if said else ""
+        return replace(parts, term=replace(parts.term, phase=parts.term.phase or phase))
+    return _openpdc_tag(text)
+
+
+def _openpdc_tag(text: str) -> Parts | None:
     if tag := _OPENPDC_PHASOR.fullmatch(text):
         rest = tag[4] or ""
         if (term := term_of(rest)) is None:

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from catalog.domain.vocabulary import PER_UNIT
 from catalog.readers.naming import dialects
+from catalog.readers.naming.languages import in_english
 from catalog.readers.naming.parts import Parts
 from catalog.readers.naming.terms import Subject, Term, is_qualifier, term_of, words_of
 from catalog.readers.naming.units import Unit, unit_of
@@ -15,7 +16,9 @@ SEPARATORS = " _-.:/\\|,;!()[]{}"
 #: No term has more words than this, which bounds the work on a heading of any length.
 _LONGEST_TERM = 8
 
-_BRACKETED = re.compile(r"\s*[\[({]([^\[\](){}]*)[\])}]\s*$")
+_BRACKETED = re.compile(r"[\s_]*[\[({]([^\[\](){}]*)[\])}]\s*$")
+#: Russian headings give their unit after a comma, where a Latin letter could be a phase.
+_AFTER_COMMA = re.compile(r",\s*([\u0400-\u04ff][\u0400-\u04ff./]*)$")
 _TRAILING = re.compile(
     r"(?i)(?:[\s_,/-]+in)?[\s_,.:/-]+((?:m?hz|rad)[\s_/]\w+|p\.u\.?|[^\s_,.:/-]+)$"
 )
@@ -61,7 +64,7 @@ def split(heading: str, stated_unit: str = "") -> Parts:
     text, unit = re.sub(r"^\[\d+\] +", "", heading.strip()), unit_of(stated_unit)
     if fixed := dialects.with_unit(text):
         return fixed
-    if bracketed := _BRACKETED.search(text):
+    if bracketed := _BRACKETED.search(text) or _AFTER_COMMA.search(text):
         bare, inside = text[: bracketed.start()], bracketed[1].strip()
         # "Voltage (A)" gives a phase.
         is_phase = inside.upper() == "A" and _parts(bare).term.subject is Subject.VOLTAGE
@@ -108,7 +111,7 @@ def _with_unit(parts: Parts, unit: Unit | None, heading: str) -> Parts:
 
 
 def says_angle(name: str) -> bool:
-    return bool(re.search("ang|phase|theta|phi", words_of(name)))
+    return bool(re.search("ang|phase|theta|phi|winkel", in_english(words_of(name))))
 
 
 def _parts(text: str) -> Parts:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import lru_cache
 
+from catalog.readers.naming.languages import in_english
+
 
 class Subject(Enum):
     VOLTAGE = auto()
@@ -27,7 +29,7 @@ class Subject(Enum):
 
 @dataclass(frozen=True)
 class Term:
-    """`phase` is as written (`a`, `r`, `1`, `pos`): its siblings settle what it means."""
+    """`phase` is as written (`a`, `r`, `1`, `pos`): the other columns settle what it means."""
 
     subject: Subject
     #: True for a phasor's angle, False for its magnitude, None when it does not say.
@@ -67,6 +69,8 @@ _GRAMMAR = (
     (Subject.PHASOR, f"(?:(?P<voltage>l)|(?P<current>c))(?P<line>[123]) {_WORD_PART}"),
     (Subject.PHASOR, f"{_BEFORE}(?:rms )?(?:phase )?{_KIND}{_PHASE_WITHIN}"),
     (Subject.PHASOR, f"{_BEFORE}{_KIND}{_PHASE_WITHIN} {_PART}{_PHASE_AFTER}"),
+    # PhasorPoint and many relays number a phase's phasors: VA1_m, IB2 angle.
+    (Subject.PHASOR, f"{_KIND} (?P<within>[abc]\\d) {_PART}"),
     (Subject.PHASOR, f"{_BEFORE}{_WORD_PART}(?: of)? {_KIND}{_PHASE_AFTER}"),
     (Subject.PHASOR, f"{_BEFORE}(?!phase_?[a-z]$)(?:phasor )?{_WORD_PART}{_PLAIN_PHASE}"),
     (Subject.DEVIATION, f"(?:(?:{_FREQUENCY}) (?:{_CHANGE})|delta (?:{_FREQUENCY})){_PLAIN_PHASE}"),
@@ -130,7 +134,7 @@ def words_of(text: str) -> str:
 @lru_cache(maxsize=4096)
 def term_of(text: str) -> Term | None:
     """The term that all of some text spells."""
-    words = words_of(text)
+    words = in_english(words_of(text))
     for subject, pattern in _PATTERNS:
         if found := pattern.fullmatch(words):
             said = {group: value for group, value in found.groupdict().items() if value}

@@ -1,4 +1,5 @@
 """The units that files state, and what each is stored as."""
+# ruff: noqa: RUF001
 
 import math
 import re
@@ -22,30 +23,34 @@ DEGREES_PER_RADIAN = 180 / math.pi
 
 # Letter case is not trusted, so each prefix means what it does on a grid: mW is MW, MHZ is mHz.
 _SPELLINGS = {
-    Unit("V", "V"): r"(v|volts?)(rms|ac|ln|ll)?",
-    Unit("kV", "V", 1e3): r"(kv|kilovolts?)(rms|ln|ll)?",
-    Unit("mV", "V", 1e-3): r"mv|millivolts?",
-    Unit("A", "A"): r"(a|amps?|amperes?)(rms|ac)?",
-    Unit("kA", "A", 1e3): r"(ka|kiloamps?|kiloamperes?)(rms)?",
-    Unit("mA", "A", 1e-3): r"ma|milliamps?",
-    Unit("deg", "deg"): r"deg|degs|degrees?|graus|grados|grad|°|o",
-    Unit("rad", "deg", DEGREES_PER_RADIAN): r"rads?|radians?",
+    Unit("V", "V"): r"(v|volts?)(rms|ac|ln|ll|eff)?|voltios|в",
+    Unit("kV", "V", 1e3): r"(kv|kilovolts?)(rms|ln|ll)?|кв",
+    Unit("mV", "V", 1e-3): r"mv|millivolts?|мв",
+    Unit("A", "A"): r"(a|amps?|amp[eè]res?|amperios)(rms|ac|eff)?|а",
+    Unit("kA", "A", 1e3): r"(ka|kiloamps?|kiloamperes?)(rms)?|ка",
+    Unit("mA", "A", 1e-3): r"ma|milliamps?|ма",
+    Unit(
+        "deg", "deg"
+    ): r"deg|degs|degrees?|graus?|grados?|gradi?|grad|degr[eé]s?|°|o|град(ус(ы|ов)?)?|гр",
+    Unit("rad", "deg", DEGREES_PER_RADIAN): r"rads?|radian(s|es|os|ti)?|рад",
     Unit("mrad", "deg", DEGREES_PER_RADIAN / 1e3): r"mrad",
-    Unit("Hz", "Hz"): r"hz|hertz",
-    Unit("mHz", "Hz", 1e-3): r"mhz|millihertz",
+    Unit("Hz", "Hz"): r"hz|hertz|гц",
+    Unit("mHz", "Hz", 1e-3): r"mhz|millihertz|мгц",
     Unit("rad/s", "Hz", 1 / math.tau): r"rad(per)?s(ec)?",
-    Unit("Hz/s", "Hz/s"): r"(hz|hertz)(per|p)?s(ec|econd)?",
+    Unit("Hz/s", "Hz/s"): r"(hz|hertz)(per|p)?s(ec|econd)?|гцperс",
     Unit("mHz/s", "Hz/s", 1e-3): r"mhz(per|p)?s(ec)?",
-    Unit("W", "W"): r"w|watts?",
-    Unit("kW", "W", 1e3): r"kw|kilowatts?",
-    Unit("MW", "W", 1e6): r"mw|megawatts?",
-    Unit("var", "var"): r"vars?",
-    Unit("kvar", "var", 1e3): r"kvars?",
-    Unit("Mvar", "var", 1e6): r"mvars?|mvr",
-    Unit("pu", PER_UNIT): r"pu|perunit",
+    Unit("W", "W"): r"w|watts?|вт",
+    Unit("kW", "W", 1e3): r"kw|kilowatts?|квт",
+    Unit("MW", "W", 1e6): r"mw|megawatts?|мвт",
+    Unit("var", "var"): r"vars?|вар",
+    Unit("kvar", "var", 1e3): r"kvars?|квар",
+    Unit("Mvar", "var", 1e6): r"mvars?|mvr|мвар",
+    Unit("pu", PER_UNIT): r"pu|perunit|ое",
     Unit("%", PER_UNIT, 0.01): r"%|pct|percent",
     Unit(STATUS_UNIT, STATUS_UNIT): STATUS_UNIT,
-    Unit("", ""): r"[km]?va|[km]?wh|[km]?varh|db|°[cf]|deg[cf]|ohms?|ω|rpm|[mμun]?s|sec|seconds?",
+    Unit(
+        "", ""
+    ): r"[км]?ва|[km]?va|[km]?wh|[km]?varh|db|°[cf]|deg[cf]|ohms?|ω|rpm|[mμun]?s|sec|seconds?",
 }
 _PATTERNS = [(re.compile(spelling), unit) for unit, spelling in _SPELLINGS.items()]
 

@@ -14,7 +14,15 @@ MISSING = (
     r"|\(null\)|none|nil|\\n|missing|empty|blank|void|unknown|undefined|undef|invalid|bad|error|err"
     r"|(no|bad|missing|invalid)[ _-]?(data|value|input|sample|result)|not a number|not available"
     r"|i/o timeout|comm fail|calc failed|scan off|intf shut|shutdown|pt created|not connect"
-    r"|#(n/a|na|nv|n/d|div/0!|value!|wert!|ref!|num!|name\?|null!)|[-–—?*.#]*"  # noqa: RUF001
+    r"|[-–—?*.#¤]*"  # noqa: RUF001
+    # A spreadsheet's errors, in any language: #N/A, #NV, #DIV/0!, #¡VALOR!, #NOM?.
+    r"|#(\w\.?[/.]\w\.?|na|nv|yok|hiányzik|není_k_dispozici|[^\s#!?]{2,16}[!?])"
+    # What .NET writes for NaN and infinity, by the language of the machine.
+    r"|non un numero reale|non è un numero|n\. ?def\.|neun|nan \([^()]+\)|non numérique|keine zahl"
+    r"|não é um número|no es un número|niet-een-getal|nie jest liczbą|není číslo|nie je číslo"
+    r"|nem szám|epäluku|ikke et tall|не число|非数字|非數字|非數值|[正负負][无無][穷窮]大?"
+    r"|[-+]?(infinito|infinit|infini|unendlich|oneindig|nieskończoność|nekonečno|végtelen"
+    r"|бесконечность)|н/д|нет данных|s/d|k\. ?a\.|n\. ?v\.|sem dados|sin datos|keine daten"
 )
 TRUE, FALSE = ("true", "yes", "on"), ("false", "no", "off")
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from catalog.domain.vocabulary import PER_UNIT, UNITS, Quantity
-from catalog.readers.checks import sizes
-from catalog.readers.checks.sizes import Guess
+from catalog.readers.checks import values
+from catalog.readers.checks.guess import Guess
 from catalog.readers.map_file import ColumnMap
 from catalog.readers.naming import Meaning
 from catalog.readers.reading import Column, ReadOptions
@@ -34,15 +34,11 @@ def decide(
     for guess in guesses:
         meaning = mapped.correct(guess.label, guess.meaning)
         if meaning and meaning.kind != "counter":
-            guess.meaning = meaning
+            guess.meaning, guess.is_given = meaning, mapped.describes(guess.label)
             kept.append(guess)
-    notes = _as_polar(name, kept, options.pmu) + sizes.settle(name, kept, rate, options.nominal_hz)
+    notes = _as_polar(name, kept, options.pmu) + values.settle(name, kept, rate, options.nominal_hz)
+    notes += values.remarks(kept)
     columns = dict(zip(kept, _named_apart(kept, options.pmu), strict=True))
-    if others := [g.label for g in kept if g.meaning.kind in ("unknown", "other")]:
-        notes.append(
-            f"Stored as `other`, which is not analysed: {listed(others)}. "
-            "If any is a signal, say what it holds with --quantity or --map."
-        )
     return [columns.get(guess) or Column(guess.label, None, "ignored") for guess in guesses], notes
 
 
@@ -62,15 +58,15 @@ def _as_polar(name: str, guesses: Sequence[Guess], default_pmu: str) -> list[str
 
 def _by_values(guess: Guess) -> Meaning:
     """Whatever its name, a counter or a flag is no signal, and a status word is a whole number."""
-    meaning, values = guess.meaning, guess.sample[np.isfinite(guess.sample)]
-    is_whole = bool((values % 1 == 0).all())
+    meaning, cells = guess.meaning, guess.sample[np.isfinite(guess.sample)]
+    is_whole = bool((cells % 1 == 0).all())
     other = Meaning(meaning.pmu, meaning.name, kind="other")
     if meaning.kind == "status" and not is_whole:
         return other
-    if meaning.kind == "unknown" and is_whole and len(values) >= _TELLING_ROWS:
-        if np.mean(np.diff(values) == 1) > _COUNTING:
+    if meaning.kind == "unknown" and is_whole and len(cells) >= _TELLING_ROWS:
+        if np.mean(np.diff(cells) == 1) > _COUNTING:
             return replace(other, kind="counter")
-        if values.any() and np.isin(values, (0, 1)).all():
+        if cells.any() and np.isin(cells, (0, 1)).all():
             return other
     return meaning
 

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catalog.readers import NotARecordingError
-from catalog.readers.checks.sizes import Guess
+from catalog.readers.checks.guess import Guess
+from catalog.readers.code_pages import check_readable
 from catalog.readers.map_file import ColumnMap
 from catalog.readers.naming import Meaning, understand_all
 from catalog.readers.reading import IMAGINARY, REAL
 from catalog.readers.tables import layout, rectangular
-from catalog.readers.tables.formats.encoding import check_readable
 from catalog.readers.tables.headings import Cells, header_cells
 from catalog.readers.tables.scanner import Scanner
 from catalog.readers.tables.table import distinct

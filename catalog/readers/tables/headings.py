@@ -1,7 +1,7 @@
 """One heading from several cells: a column's header rows, or the tags of a long table's row."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import combinations
 
@@ -36,6 +36,8 @@ def header_cells(table: Table) -> list[Cells]:
         )
         for cells in table.header
     ]
+    for column, unit in table.cell_units.items():
+        columns[column] = replace(columns[column], unit=unit.symbol)
     return _told_apart(columns) if len(rows) > 1 else columns
 
 

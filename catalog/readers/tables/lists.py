@@ -7,11 +7,12 @@ from pathlib import Path
 import polars as pl
 
 from catalog.domain.errors import InputError
+from catalog.readers.code_pages import check_readable
 from catalog.readers.limits import MOST_LOG_ROWS
 from catalog.readers.naming.terms import words_of
 from catalog.readers.tables.cells import tidied
 from catalog.readers.tables.formats import open_tables
-from catalog.readers.tables.formats.encoding import check_readable, is_utf8
+from catalog.readers.tables.formats.encoding import is_utf8
 from catalog.readers.tables.table import Table, Wanted
 
 
@@ -54,7 +55,7 @@ def records(path: Path, fields: Sequence[str], encoding: str | None) -> Iterator
 
     `encoding` is that of the user's recordings, so it serves only a file that is not UTF-8.
     """
-    for table in open_tables(path, encoding if encoding and not is_utf8(path) else None):
+    for table in open_tables(path, encoding if encoding and not is_utf8(path) else None, fields[0]):
         places = {
             words_of(cell): column for column in table.columns for cell in table.header[column]
         }

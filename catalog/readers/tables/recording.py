@@ -8,7 +8,7 @@ from catalog.readers import NotARecordingError
 from catalog.readers.map_file import ColumnMap
 from catalog.readers.naming import dialects, understand_all
 from catalog.readers.reading import Column, Reading, ReadOptions
-from catalog.readers.tables import channels, guessing, layout, numbers, pairs
+from catalog.readers.tables import cell_units, channels, guessing, layout, numbers, pairs
 from catalog.readers.tables.batches import Batches
 from catalog.readers.tables.cells import Content
 from catalog.readers.tables.headings import header_cells
@@ -25,12 +25,16 @@ _LONGEST_LIST = 30
 def read(table: Table, options: ReadOptions, mapped: ColumnMap) -> Reading:
     if not table.sample or not table.sample[0]:
         raise NotARecordingError(f"{table.name} has no rows of values. Export it again.")
-    table = pairs.stacked(table, mapped)
+    table = cell_units.recognised(pairs.stacked(table, mapped))
     scanner, has_signals = _scanner(table, options, mapped)
     start_ns = 0
     try:
         found = cadence.find(scanner, options) if scanner.clock else _given_cadence(table, options)
     except NoRateError as error:
+        if layout.has_labels(table) and not has_signals:
+            raise NotARecordingError(
+                f"{table.name} is a list, not a recording. {_LOG_ADVICE}"
+            ) from error
         if layout.has_labels(table) or not has_signals or _is_short_list(table):
             raise NotARecordingError(f"{error} {_LOG_ADVICE}") from error
         raise
@@ -53,7 +57,7 @@ def read(table: Table, options: ReadOptions, mapped: ColumnMap) -> Reading:
     width = len(scanner.layout.values)
     by_key = [columns[start : start + width] for start in range(0, len(columns), width)]
     batches = Batches(scanner, by_key, found, start_ns, zone_is_given=bool(options.timezone))
-    is_dated = scanner.clock is not None and scanner.clock.origin_ns is None
+    is_dated = scanner.clock is not None and scanner.clock.is_dated
     described = _described(scanner, columns, mapped)
     return Reading(table.name, found.rate, described, batches, table.notes, is_dated)
 
@@ -65,6 +69,10 @@ def _scanner(table: Table, options: ReadOptions, mapped: ColumnMap) -> tuple[Sca
     meanings = understand_all([cells.heading for cells in header_cells(table)])
     time = time_columns.find(table, roles)
     found = layout.find(table, time, meanings, roles)
+    if time and "time" not in roles.values():
+        time = time if found.keys else time_columns.fitting_frames(table, time)
+        found = replace(found, time=time)
+        table.notes.extend(time_columns.choice_note(table, time))
     is_all_text = all(table.contents[c] is Content.TEXT for c in found.values)
     if not found.values or (is_all_text and (time is None or layout.has_labels(table))):
         raise NotARecordingError(f"{table.name} has no column of measurements. {_LOG_ADVICE}")
@@ -112,12 +120,12 @@ def _check_slow_table(
 
 
 def _given_cadence(table: Table, options: ReadOptions) -> Cadence:
-    if options.rate is None:
+    if (rate := options.rate or table.rate) is None:
         raise NoRateError(
             f"{table.name} has no time column that could be recognised. Give --rate and --start, "
             "or give the time column the role time in a --map file."
         )
-    return Cadence(options.rate)
+    return Cadence(rate)
 
 
 def _described(

@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from catalog.domain.errors import InputError
-from catalog.readers.tables import numbers
+from catalog.readers.tables import cell_units, numbers
 from catalog.readers.tables.cells import tidied
 from catalog.readers.tables.layout import Layout
 from catalog.readers.tables.numbers import Style
@@ -74,6 +74,8 @@ class Scanner:
         cells = rows[str(column)]
         if column in self.statuses:
             return numbers.to_status(cells, column in self.in_hexadecimal)
+        if unit := self.table.cell_units.get(column):
+            return cell_units.to_floats(cells, unit, self.style)
         return numbers.to_floats(cells, self.style)
 
     def not_a_number(self, rows: pl.DataFrame, column: int, row: int) -> str:

@@ -2,14 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 
 import polars as pl
 
 from catalog.domain.errors import InputError
 from catalog.readers.limits import LONGEST_HEADING, MOST_COLUMNS
+from catalog.readers.naming.units import Unit
 from catalog.readers.tables.cells import Content, content_of
 
 #: A piece's columns are named by their place, from "0". This one says where each row is.
@@ -59,6 +61,10 @@ class Table:
     separator: str = ""
     sheet: str = ""
     notes: list[str] = field(default_factory=list)
+    #: The frames a second, where the file states them beside its values.
+    rate: Fraction | None = None
+    #: For each column whose cells carry a unit, the one that its values are converted to.
+    cell_units: Mapping[int, Unit] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_width(self.name, len(self.header))

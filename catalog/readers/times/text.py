@@ -9,6 +9,7 @@ import numpy as np
 
 from catalog.domain.errors import InputError
 from catalog.domain.recording import NS_PER_SECOND, to_ns
+from catalog.readers.times import months
 from catalog.readers.times.zones import ABBREVIATIONS, fixed_zone, offsets, zone_of
 
 HOUR_NS = 3600 * NS_PER_SECOND
@@ -41,7 +42,7 @@ class Stamp:
 
 
 _SECONDS = r"(?P<second>\d\d?)(?:(?:[.,]|:(?=\d{3}))(?P<fraction>\d*))?"
-_NUMERIC_DATE = r"(?:\d{4}[-/._]?\d\d[-/._]?\d\d|\d\d?[./-]\d\d?[./-]\d{4})"
+_NUMERIC_DATE = r"(?:\d{4}[-/._]?\d\d[-/._]?\d\d|\d\d?[./-](?:\d\d?|[^\d\s./-]{3,12}\.?)[./-]\d{4})"
 _MINUTES_ONLY = re.compile(rf"(?P<minute>\d\d?):(?=\d\d[.,]){_SECONDS}$")
 _WITH_COLONS = re.compile(rf"(?<!\d)(?P<hour>\d\d?):(?P<minute>\d\d?)(?::{_SECONDS})?(?!\d)")
 _WITHOUT_COLONS = re.compile(
@@ -49,8 +50,10 @@ _WITHOUT_COLONS = re.compile(
     r"(?P<second>\d\d)[.,_]?(?P<fraction>\d*)"
 )
 _HALF_DAY = re.compile(r"(?i)\s*([ap])\.?\s?m\b\.?")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_FILLER = re.compile(r"t|at|of|st|nd|rd|th|(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
+_FILLER = re.compile(
+    r"t|at|of|st|nd|rd|th|(mon|tue|wed|thu|fri|sat|sun)[a-z]*"
+    r"|de|um|à|г|[年月日년월일]"  # noqa: RUF001
+)
 #: Two-digit years from here on are in the 1900s, as POSIX has it.
 _CENTURY_PIVOT = 69
 _UNREADABLE = "is not a date and time. Write it as 2024-03-01T12:00:00.000Z"
@@ -175,12 +178,12 @@ def _offset(text: str, day: date, zone: tzinfo) -> timedelta:
 
 def _date(text: str, day_first: bool | None) -> date:
     numbers = re.findall(r"\d{1,9}", text)
-    words = [word for word in re.findall("[a-z]+", text.lower()) if not _FILLER.fullmatch(word)]
+    words = [word for word in re.findall(r"[^\W\d_]+", text.lower()) if not _FILLER.fullmatch(word)]
     if len(numbers) == 1 and len(numbers[0]) == 8:
         numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
-    if len(words) == 1 and words[0][:3] in _MONTHS and len(numbers) == 2:
+    if len(words) == 1 and len(numbers) == 2 and (named := _month(text, words[0])):
         day, year = numbers if len(numbers[0]) <= 2 else reversed(numbers)
-        month = str(_MONTHS.index(words[0][:3]) + 1)
+        month = str(named)
     elif words or len(numbers) != 3:
         raise StampError(_UNREADABLE)
     elif len(numbers[0]) == 4:
@@ -197,6 +200,12 @@ def _date(text: str, day_first: bool | None) -> date:
     except ValueError:
         order = "" if len(numbers[0]) > 2 or words else ", or check --day-first and --month-first"
         raise StampError(f"is not a day of the calendar. Correct it{order}") from None
+
+
+def _month(text: str, word: str) -> int | None:
+    # Other languages count only in a date's usual shapes, since `Gen 10 12` is no day in January.
+    is_shaped = re.match(r"\s*\d+\D+\d\d", text) or re.search(r"\b(19|20)\d\d\b", text)
+    return months.in_english(word) or (months.in_other_languages(word) if is_shaped else None)
 
 
 def _is_day_first(text: str, numbers: list[str]) -> bool:

@@ -13,6 +13,17 @@ ABBREVIATIONS = {
     **{"MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "SAST": 2, "MSK": 3, "JST": 9, "KST": 9},
     **{"AWST": 8, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
 }
+#: Names for local time all year: the winter's with the summer's, or one that covers both.
+_PREVAILING = {
+    "EST EDT ET EPT": "America/New_York",
+    "CST CDT CT CPT": "America/Chicago",
+    "MST MDT MT MPT": "America/Denver",
+    "PST PDT PT PPT": "America/Los_Angeles",
+    "CET CEST": "Europe/Berlin",
+    "MEZ MESZ": "Europe/Berlin",
+    "EET EEST": "Europe/Athens",
+    "AEST AEDT": "Australia/Sydney",
+}
 
 _OFFSET = re.compile(r"(?i)(?:Z|UTC|GMT)? ?(?:([+-])([01]?\d):?([0-5]\d)?)?")
 
@@ -53,3 +64,17 @@ def offsets(local: datetime, zone: tzinfo) -> tuple[timedelta, timedelta]:
     """
     before, after = (local.replace(tzinfo=zone, fold=fold).utcoffset() for fold in (0, 1))
     return before or timedelta(), after or timedelta()
+
+
+def in_heading(heading: str) -> str | None:
+    """The abbreviation of a zone in a column's name, as `zone_of` takes it."""
+    words = re.findall("[A-Za-z]+", heading)
+    # In lower case, these two are more likely English words.
+    words = [
+        word.upper() for word in words if word.isupper() or word.lower() not in ("west", "wet")
+    ]
+    for names, zone in _PREVAILING.items():
+        standard, summer, *general = names.split()
+        if {standard, summer} <= set(words) or set(general) & set(re.findall("[A-Z]{2,}", heading)):
+            return zone
+    return next((word for word in words if word in ABBREVIATIONS), None)

@@ -2,12 +2,13 @@
 
 import hashlib
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
-from sqlalchemy import select
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from catalog.db.models.clips import Clip
@@ -59,34 +60,104 @@ def store(
     whole = [each for reading in readings if (each := _in_memory(reading)).batches]
     if not whole:
         return None
-    first_ns = min(int(batch.times_ns.min()) for reading in whole for batch in reading.batches)
     source = _locked_source(db, source_name, whole[0], options.source_rate)
     digest = file.digest()
     clip = _earlier(db, source, file, digest, taken)
     notes: list[str] = []
     is_dated = clip.dated if clip else whole[0].is_dated
-    if clip is None and is_dated and _has_same_start(db, source, whole, first_ns, digest):
+    if clip is None and is_dated and _has_same_start(db, source, whole, _first_ns(whole), digest):
         is_dated = False
         notes.append("It starts at the same time as another clip, so its date was not believed.")
-    start = None
-    if not is_dated:
+    stored = None
+    if is_dated:
+        whole = [_conformed(db, source, reading) for reading in whole]
+        stored = _store_dated(db, source, whole, clip, options, notes)
+    if is_dated := stored is not None:
+        frames = _frames(source, whole)
+    else:
         beside = clip or _of_same_set(db, source, file, options.pmu_from)
         start = beside.start_frame if beside else clips.next_free_frame(db, source)
-        whole = [_moved(reading, source.grid.time_ns(start) - first_ns) for reading in whole]
-    whole = [_conformed(db, source, reading) for reading in whole]
-    stored = [ingest.store(db, source_name, each, replace=options.replace) for each in whole]
-    if start is None:
-        start = source.grid.frame_at(min(each.first for each in stored))
-    stop = source.grid.frame_at(max(each.last for each in stored)) + 1
-    if not is_dated:
-        _check_room(db, source, file, range(start, stop))
+        shift_ns = source.grid.time_ns(start) - _first_ns(whole)
+        whole = [_conformed(db, source, _moved(reading, shift_ns)) for reading in whole]
+        _check_room(db, source, file, frames := _frames(source, whole))
+    if stored is None:
+        stored = [ingest.store(db, source_name, each, replace=options.replace) for each in whole]
     if clip is None:
         clip = Clip(source_id=source.source_id, full_path=file.full_path, record=file.record)
         db.add(clip)
-    clip.digest, clip.dated, clip.start_frame, clip.stop_frame = digest, is_dated, start, stop
+    clip.digest, clip.dated = digest, is_dated
+    clip.start_frame, clip.stop_frame = frames.start, frames.stop
     clip.pmus = sorted(_pmus(whole))
     db.flush()
     return clip, stored, [*notes, *(note for reading in whole for note in reading.notes)]
+
+
+def _first_ns(readings: Sequence[Reading]) -> int:
+    return min(int(batch.times_ns.min()) for reading in readings for batch in reading.batches)
+
+
+def _frames(source: Source, readings: Sequence[Reading]) -> range:
+    """From the first to the last frame that the readings are stored at."""
+    ends = []
+    for reading in readings:
+        batches = list(reading.batches)
+        shift_ns = placement.shift_onto_grid(
+            source.grid, replace(reading, notes=[]), batches[0].times_ns
+        )
+        ends += [
+            source.grid.frame_at_ns(end(b.times_ns) - shift_ns)
+            for b in batches
+            for end in (np.min, np.max)
+        ]
+    return range(min(ends), max(ends) + 1)
+
+
+def _store_dated(
+    db: Session,
+    source: Source,
+    readings: Sequence[Reading],
+    clip: Clip | None,
+    options: ReadOptions,
+    notes: list[str],
+) -> list[Stored] | None:
+    """None if its date cannot be believed, since it mostly contradicts its device's other clips.
+
+    A recorder that triggers twice in a row writes records that share some cycles, and the
+    phasors of those differ in their last digits.
+    """
+    frames = _frames(source, readings)
+    query = select(Clip).where(
+        Clip.source_id == source.source_id,
+        func.int8range(Clip.start_frame, Clip.stop_frame).op("&&")(
+            func.int8range(frames.start, frames.stop)
+        ),
+    )
+    others = [c for c in db.scalars(query) if c is not clip and _pmus(readings) & set(c.pmus)]
+    try:
+        with db.begin_nested() if others else nullcontext():
+            return [ingest.store(db, source.name, r, replace=options.replace) for r in readings]
+    except InputError:
+        if not others:
+            raise
+    rests = [_outside(source, reading, others) for reading in readings]
+    rows = [sum(len(b.times_ns) for r in each for b in r.batches) for each in (rests, readings)]
+    if 2 * rows[0] < rows[1] and clip is None:
+        notes.append("Another clip has other values for its times, so its date was not believed.")
+        return None
+    notes.append("Where it overlaps another clip of its device, that one's samples were kept.")
+    return [ingest.store(db, source.name, rest) for rest in rests if rest.batches]
+
+
+def _outside(source: Source, reading: Reading, others: Sequence[Clip]) -> Reading:
+    batches = []
+    for batch in reading.batches:
+        frames = source.grid.snap(batch.times_ns)
+        inside = [(clip.start_frame <= frames) & (frames < clip.stop_frame) for clip in others]
+        if (kept := ~np.any(inside, axis=0)).any():
+            batches.append(
+                replace(batch, times_ns=batch.times_ns[kept], values=batch.values[:, kept])
+            )
+    return replace(reading, batches=batches)
 
 
 def _in_memory(reading: Reading) -> Reading:
@@ -172,7 +243,7 @@ def _conformed(db: Session, source: Source, reading: Reading) -> Reading:
     if abs(reading.rate / source.grid.rate - 1) > placement.SAME_RATE:
         reading = conforming.at_rate(reading, source.grid)
     known = [row.channel for row in sources.channels(db, source)]
-    return conforming.with_known_names(reading, known)
+    return _in_memory(conforming.with_known_names(reading, known))
 
 
 def _check_room(db: Session, source: Source, file: ClipFile, frames: range) -> None:

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -13,17 +14,19 @@ import numpy as np
 import polars as pl
 
 from catalog.domain.errors import InputError
+from catalog.readers.code_pages import check_readable
 from catalog.readers.limits import LONGEST_LINE_BYTES
+from catalog.readers.naming import understand
 from catalog.readers.tables.cells import Content, kind_of
 from catalog.readers.tables.formats import header, separators
-from catalog.readers.tables.formats.encoding import Block, blocks, check_readable
+from catalog.readers.tables.formats.encoding import Block, blocks
 from catalog.readers.tables.table import LINE, SAMPLE_ROWS, Piece, Table, Wanted, check_width
 
 #: This many rows with one number of decimals show that the file is written in a fixed format.
 _FIXED_FORMAT_ROWS = 20
 
 
-def open_table(path: Path, encoding: str | None) -> Table:
+def open_table(path: Path, encoding: str | None, known_heading: str | None = None) -> Table:
     notes: list[str] = []
     lines = _first_lines(path, encoding, notes)
     separator = separators.find(lines)
@@ -32,16 +35,33 @@ def open_table(path: Path, encoding: str | None) -> Table:
     )
     numbered = list(_split(str(path), "\n".join(lines), separator, first_line=1))
     rows = [row for _, row in numbered]
-    top = header.find(rows)
+    top = header.find(rows, known_heading)
     for cells in top.header:
         check_readable(str(path), " ".join(cells))
     width = max(len(top.header), *(len(row) for row in rows[top.first :][-3:]), 0)
     if any(any(row[len(top.header) :]) for row in rows[top.first :]):
         width = len(top.header)
     first_line = numbered[top.first][0] if top.first < len(rows) else len(lines) + 1
-    body = _Body(path, encoding, separator, len(top.header), width, first_line, notes)
+    fewest = _fewest_cells(top, rows[top.first :], separator)
+    body = _Body(path, encoding, separator, len(top.header), fewest, width, first_line, notes)
     sample = top.sample(rows)
     return Table(str(path), top.header, sample, body.pieces, "line", separator, notes=notes)
+
+
+def _fewest_cells(top: header.Top, rows: list[list[str]], separator: str) -> int:
+    """A writer may leave off last cells that are blank, as most rows then show.
+
+    Between blanks a cell may be absent from anywhere in a row, so there the last columns must
+    hold marks or remarks, and no numbers.
+    """
+    named = len(top.header)
+    lengths = Counter(len(row) for row in rows if len(row) > 1)
+    usual = lengths.most_common(1)[0][0] if lengths else named
+    if usual >= named:
+        return named
+    has_numbers = any(kind_of(cell) is Content.NUMBER for row in rows for cell in row[usual:])
+    names_signal = any(understand(" ".join(own)).kind == "signal" for own in top.header[usual:])
+    return named if separator == " " and (has_numbers or names_signal) else usual
 
 
 def _first_lines(path: Path, encoding: str | None, notes: list[str]) -> list[str]:
@@ -80,12 +100,16 @@ def _count(text: bytes, letter: str) -> int:
 
 @dataclass(frozen=True)
 class _Body:
-    """The lines from `first_line` on. They have `width` cells, of which `named` are columns."""
+    """The lines from `first_line` on. They have `width` cells, of which `named` are columns.
+
+    A row with `fewest` cells or more is whole.
+    """
 
     path: Path
     encoding: str | None
     separator: str
     named: int
+    fewest: int
     width: int
     first_line: int
     notes: list[str]
@@ -132,10 +156,10 @@ class _Body:
             return None
 
     def _row_by_row(self, text: str, first_line: int, wanted: Wanted) -> pl.DataFrame:
-        needed = max(wanted.numbers, default=-1) + 1
+        needed = min(max(wanted.numbers, default=-1) + 1, self.fewest)
         lines, rows = [], []
         for line, row in _split(str(self.path), text, self.separator, first_line):
-            if len(row) < self.named and self._is_remark(row, wanted):
+            if len(row) < self.fewest and self._is_remark(row, wanted):
                 if wanted.numbers and row[:1] not in ([], [""]) and len(self.notes) < 5:
                     self._note(f"Line {line} is not a row of the table, and was left out.")
                 continue
@@ -181,7 +205,7 @@ class _Body:
         is_fixed = len(decimals) == _FIXED_FORMAT_ROWS and len(set(decimals)) == 1
         ending = last.rpartition(mark)[2]
         lost_digits = is_fixed and ending[-1:] in b"0123456789." and _decimals(ending) < decimals[0]
-        lost_cells = self.separator != " " and last.count(mark) < self.named - 1
+        lost_cells = self.separator != " " and last.count(mark) < self.fewest - 1
         if (lost_cells or (ending and lost_digits)) and last.lstrip(b' "-')[:1].isdigit():
             raise InputError(
                 f"{self.path} stops in the middle of line {line}. Copy or export it again, or "

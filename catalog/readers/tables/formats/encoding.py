@@ -8,10 +8,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from catalog.domain.errors import InputError
+from catalog.readers.code_pages import as_utf8, codec_named
 from catalog.readers.limits import LONGEST_LINE_BYTES
-
-#: Stands for text in a code page that the file does not name. It matters only where it is used.
-UNREADABLE = "\ufffd"
 
 #: The first block is small, since it is read again for each look at the table.
 _FIRST_BLOCK_BYTES, _BLOCK_BYTES = 2**20, 16 * 2**20
@@ -23,9 +21,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_NOT_ASCII = re.compile(rb"[\x80-\xff]+")
-# Accents and signs come singly or in pairs among ASCII letters. Other scripts come in runs.
-_WESTERN = re.compile(rb"[\x80\x85\x8a\x8e\x91-\x97\x9a\x9c\x9e\xa0-\xff]{1,2}")
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 #: A quoted cell may hold this many line breaks.
 _QUOTED_LINES = 100
@@ -57,7 +52,7 @@ def blocks(path: Path, encoding: str | None, notes: list[str]) -> Iterator[Block
             end = len(text) if is_last else _end_of_rows(text)
             text, rest = text[:end], text[end:]
             _check_lines(path, text, rest)
-            if text := _with_line_feeds(text if text.isascii() else _as_utf8(text, notes)):
+            if text := _with_line_feeds(text if text.isascii() else as_utf8(text, notes)):
                 is_open = not text.endswith(b"\n")
                 yield Block(text + b"\n" if is_open else text, file.tell() / size, is_open)
             if is_last:
@@ -83,27 +78,20 @@ def is_utf8(path: Path) -> bool:
     return True
 
 
-def check_readable(name: str, text: str) -> None:
-    if UNREADABLE in text:
-        raise InputError(
-            f"{name} is not UTF-8 text: {text[:60]!r} cannot be read. Name its code page with "
-            "--encoding, such as cp1250, cp1251, gbk, cp932 or cp949."
-        )
-
-
 def _codec(path: Path, start: bytes, named: str | None) -> str:
     if marked := next((codec for mark, codec in _MARKS if start.startswith(mark)), None):
         return marked
     if named:
-        try:
-            "".encode(named)
-        except LookupError:
-            raise InputError(f"--encoding {named} is unknown. Give one such as cp1252.") from None
-        return codecs.lookup(named).name
+        return codec_named(named)
     for offset, codec in enumerate(("utf-16-be", "utf-16-le")):
         if start[offset::2].count(0) > len(start) / 4 > 10 * start[1 - offset :: 2].count(0):
             return codec
     if len(_CONTROL.findall(start)) + start.count(0) / 10 > len(start) / 50:
+        if path.suffix.lower() == ".dat":
+            raise InputError(
+                f"{path} is not text. If it holds the samples of a COMTRADE record, put "
+                f"{path.stem}.cfg beside it."
+            )
         raise InputError(
             f"{path} is not text, Parquet, a workbook, COMTRADE or C37.118, or it is damaged. "
             "Export it as CSV."
@@ -146,23 +134,3 @@ def _with_line_feeds(text: bytes) -> bytes:
     if b"\xef" in text:
         text = text.replace(codecs.BOM_UTF8, b"")
     return text.removesuffix(b"\x1a")
-
-
-def _as_utf8(text: bytes, notes: list[str]) -> bytes:
-    def mended(run: re.Match[bytes]) -> bytes:
-        try:
-            run[0].decode()
-        except UnicodeDecodeError:
-            if not _WESTERN.fullmatch(run[0]):
-                return UNREADABLE.encode()
-            note = "It is not UTF-8, and was read as cp1252. If names look wrong, give --encoding."
-            if note not in notes:
-                notes.append(note)
-            return run[0].decode("cp1252").encode()
-        return run[0]
-
-    try:
-        text.decode()
-    except UnicodeDecodeError:
-        return _NOT_ASCII.sub(mended, text)
-    return text

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from catalog.readers.naming.terms import words_of
 from catalog.readers.naming.units import unit_of
 from catalog.readers.tables.cells import Content, content_of, kind_of, tidied
 
@@ -30,8 +31,14 @@ class Top:
         return [[row[place] if place < len(row) else "" for row in body] for place in places]
 
 
-def find(rows: Sequence[Row]) -> Top:
-    """`rows` hold trimmed cells, and may differ in length."""
+def find(rows: Sequence[Row], known_heading: str | None = None) -> Top:
+    """`rows` hold trimmed cells, and may differ in length.
+
+    A row with `known_heading` is the whole header, whatever the rows below it look like.
+    """
+    for at, row in enumerate(rows if known_heading else ()):
+        if known_heading in map(words_of, row):
+            return Top([[tidied(cell)] for cell in row], at + 1)
     filled = [row for row in rows if any(row)]
     body = filled[len(filled) // 2 :]
     width = Counter(map(len, body)).most_common(1)[0][0] if body else 0

@@ -1,4 +1,4 @@
-"""Tables whose columns have types of their own: Parquet files and data frames."""
+"""Tables whose columns have types of their own: Parquet, arrays, JSON and data frames."""
 
 import ast
 from collections.abc import Callable, Iterator, Sequence
@@ -15,10 +15,13 @@ from catalog.readers.times.text import DAY_NS, EARLIEST_NS, LATEST_NS
 #: A column of numbers needs no more rows than this to show what it is.
 TYPED_SAMPLE_ROWS = 100
 
+#: A column's name, or its levels from the outermost in.
+Name = str | tuple[str, ...]
+
 
 def table_of(
     name: str,
-    names: Sequence[str],
+    names: Sequence[Name],
     first_rows: pl.DataFrame,
     pieces: Callable[[Wanted], Iterator[Piece]],
 ) -> Table:
@@ -32,7 +35,7 @@ def table_of(
     return Table(name, header, as_cells(plain(first_rows)), pieces)
 
 
-def of_frame(name: str, names: Sequence[str], frame: pl.DataFrame) -> Table:
+def of_frame(name: str, names: Sequence[Name], frame: pl.DataFrame) -> Table:
     numbered = frame.rename({old: str(place) for place, old in enumerate(frame.columns)})
     pieces = partial(slices, plain(numbered).with_row_index(LINE, offset=1))
     return table_of(name, names, numbered.head(TYPED_SAMPLE_ROWS), pieces)
@@ -73,8 +76,10 @@ def _plain(column: pl.Expr, dtype: pl.DataType) -> pl.Expr | None:
     return column.cast(pl.String)
 
 
-def _levels(name: str) -> list[str]:
+def _levels(name: Name) -> list[str]:
     """pandas writes the levels of a column's name as a tuple."""
+    if isinstance(name, tuple):
+        return list(map(tidied, name))
     if name.startswith("('") and len(name) < 1000:
         with suppress(ValueError, SyntaxError, TypeError):
             return [tidied(str(level)) for level in tuple(ast.literal_eval(name))]

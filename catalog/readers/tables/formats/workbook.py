@@ -28,13 +28,13 @@ _DAY_ZERO = "^(1899-12-3[01]|1904-01-01) "
 logging.getLogger("fastexcel").setLevel(logging.ERROR)
 
 
-def open_tables(path: Path) -> list[Table]:
+def open_tables(path: Path, known_heading: str | None = None) -> list[Table]:
     """The sheets that are not hidden."""
     try:
         if zipfile.is_zipfile(path):
             _check_size(path)
         book = fastexcel.read_excel(path.read_bytes())
-        return list(_tables(path, book))
+        return list(_tables(path, book, known_heading))
     except BaseException as error:
         # The library's parser panics on some damage, and a panic is no `Exception`.
         if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":
@@ -45,14 +45,14 @@ def open_tables(path: Path) -> list[Table]:
         ) from error
 
 
-def _tables(path: Path, book: fastexcel.ExcelReader) -> Iterator[Table]:
+def _tables(path: Path, book: fastexcel.ExcelReader, known_heading: str | None) -> Iterator[Table]:
     for name in book.sheet_names:
         load = partial(book.load_sheet, name, header_row=None)
         sheet = load(skip_rows=0, n_rows=SAMPLE_ROWS, dtypes="string")
         if sheet.visible != "visible" or not sheet.width:
             continue
         first_rows = list(zip(*typed.as_cells(_plain(sheet.to_polars())), strict=True))
-        top = header.find(first_rows)
+        top = header.find(first_rows, known_heading)
         body = load(skip_rows=top.first, schema_sample_rows=None).to_polars()
         rows = _plain(body).with_row_index(LINE, offset=top.first + 1)
         rows = rows.filter(~pl.all_horizontal(pl.exclude(LINE).is_null()))

@@ -184,5 +184,7 @@ def _within_limits(name: str, frames: Fraction) -> Fraction:
             f"{name} has {float(frames):.6g} frames a second, and recordings from a frame a "
             f"minute to {FASTEST_RATE} a second are taken. If its times are relative and not in "
             "seconds, give --rate."
+            + " Samples of waveforms are read only from COMTRADE."
+            * (frames > FASTEST_RATE)
         )
     return frames

@@ -19,6 +19,7 @@ from catalog.readers.tables.timing.time_columns import (
     MIDNIGHT,
     TimeColumns,
     sample_numbers,
+    says_local,
     stated_unit,
 )
 from catalog.readers.times import columns, counts, text, zones
@@ -50,6 +51,12 @@ class Clock:
     #: The counts of the fraction column in a second, and the count at the top of the second.
     time_base: float = 1
     first_count: int = 0
+    #: Whether `origin_ns` comes from the table itself.
+    is_anchored: bool = False
+
+    @property
+    def is_dated(self) -> bool:
+        return self.origin_ns is None or self.is_anchored
 
     def stamps(self, rows: pl.DataFrame) -> Stamps:
         with self.naming_the_row(rows):
@@ -95,6 +102,8 @@ def set_up(
     table: Table, time: TimeColumns, options: ReadOptions, units: dict[int, str], *, is_log: bool
 ) -> Clock:
     """`units` are those that a map file gives. A log's rows may be any time apart."""
+    if time.anchor and (options.start is None or options.is_clip):
+        return _anchored(table, time, options, units)
     clock = Clock(table, time, _zone(table, time, options), options.day_first)
     column = time.main[0]
     numbers = sample_numbers(table, column)
@@ -110,6 +119,21 @@ def set_up(
     if options.start and clock.origin_ns is None and not options.is_clip:
         table.notes.append("--start was not used, since the file's times have their own dates.")
     return clock
+
+
+def _anchored(
+    table: Table, time: TimeColumns, options: ReadOptions, units: dict[int, str]
+) -> Clock:
+    """Relative times, of which the first is at the first stamp in the `anchor` columns."""
+    dated = set_up(table, TimeColumns(time.anchor), options, units, is_log=False)
+    from_zero = replace(options, start="1970-01-01T00:00:00Z")
+    counted = set_up(table, replace(time, anchor=()), from_zero, units, is_log=False)
+    rows = next(table.pieces(Wanted([*time.anchor, *time.used], is_glance=True))).rows()
+    stamps, counts = dated.stamps(rows), counted.stamps(rows)
+    row = int((stamps.given & counts.given).argmax())
+    first_ns = int(stamps.ns[row])
+    first_ns -= text.offsets_ns(first_ns, dated.zone)[0] if stamps.local[row] else 0
+    return replace(counted, origin_ns=first_ns - int(counts.ns[row]), is_anchored=True)
 
 
 def start_ns(name: str, options: ReadOptions, lack: str) -> int:
@@ -140,7 +164,7 @@ def _sample(clock: Clock) -> pl.DataFrame:
 
 
 def _zone(table: Table, time: TimeColumns, options: ReadOptions) -> tzinfo:
-    """A zone that the time column's header names comes before the user's."""
+    """UTC or an offset in the time column's header comes before the user's zone; a name after."""
     given = zones.zone_of(options.timezone)
     heading = " ".join(cell for column in time.main for cell in table.header[column])
     if found := re.search(r"(?i)(?<![a-z])(?:UTC|GMT)( ?[+-]\d\d?(:?\d\d)?)?(?![a-z])", heading):
@@ -148,8 +172,10 @@ def _zone(table: Table, time: TimeColumns, options: ReadOptions) -> tzinfo:
     if options.timezone is None and table.contents[time.main[-1]] is Content.STAMP:
         if found := re.search(r"\b[A-Z][a-z]+/[A-Z][\w/]+", heading.replace("Date/Time", "")):
             return zones.zone_of(found[0])
-        named = [w for w in re.findall("[A-Za-z]+", heading) if w in (*zones.ABBREVIATIONS, "CST")]
-        if named or "local" in heading.lower():
+        if named := zones.in_heading(heading):
+            table.notes.append(f"Times were read in {named}, as {heading!r} says: see --timezone.")
+            return zones.zone_of(named)
+        if says_local(heading):
             table.notes.append(
                 f"{heading!r} may be local time, but was read as UTC: see --timezone."
             )

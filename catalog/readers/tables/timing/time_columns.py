@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,17 +13,26 @@ from catalog.readers.naming import understand
 from catalog.readers.naming.headings import UNTOLD, split
 from catalog.readers.naming.terms import Subject, words_of
 from catalog.readers.tables.cells import Content
-from catalog.readers.tables.table import Table
-from catalog.readers.times import text
+from catalog.readers.tables.table import Table, listed
+from catalog.readers.times import text, zones
 from catalog.readers.times.counts import UNITS_NS, epoch_of
 
 _TIME = re.compile(
     r"(^|_)(\w*time|times|\w*stamps?|date|ts|utc|gmt|epoch|unix|posix|ticks|soc|elapsed|onset|start"
-    r"|tnow|when|zeit\w*|datum|uhrzeit|fecha|hora|heure|tiempo|tempo|temps)(_|$)|^time|^t(_[mμun]?s\w*)?$"
+    r"|tnow|when|horario|horodatage|instante?|zeit\w*|datum|uhrzeit|fecha|hora|heure|tiempo|tempo|temps)(_|$)|^time|^t(_[mμun]?s\w*)?$"
     r"|^(milli|micro|nano|[mμun])?(s|secs?|seconds?)$|^seconds?_(of|since|from)|时间|時刻|время"
 )
 _ABOUT_TIME = re.compile(r"quality|base|zone|error|source|lock|sync|flag|status|delay|latency")
-_SECOND_BEST = re.compile(r"(^|_)(end|stop|until|clear|restor|receiv|arriv|insert|creat|updat)")
+#: Times of an end, or of when a row was received or written down.
+_SECOND_BEST = re.compile(
+    r"(^|_)(end|stop|until|clear|restor|receiv|recv|arriv|insert|creat|updat|modif|report|submit"
+    r"|enter|entry|logged|export|ack|close|resolv|notif|review|filed|meld)"
+)
+_OF_EVENT = re.compile(r"(^|_)(event|onset|start|begin|occur|incident|fault|trip|disturb|ereignis)")
+#: Of a column's steps, no more than this share is uneven if it times the frames...
+_EVEN = 0.05
+#: ...and more than this if it only says when they arrived.
+_UNEVEN = 0.2
 _FRACTION = re.compile(
     r"frac(tion)?(_?(of_)?sec(onds?)?)?(_raw)?|sub_?sec(onds?)?|conv_?num"
     r"|(milli|micro|nano)(s|_?secs?|_?seconds?)?|[mμun]s(ecs?)?"
@@ -41,6 +51,8 @@ class TimeColumns:
     fraction: int | None = None
     #: Further columns of times, which are neither read nor stored.
     spare: frozenset[int] = frozenset()
+    #: Where `main` is relative: columns whose first stamp says when it starts.
+    anchor: tuple[int, ...] = ()
 
     @property
     def used(self) -> tuple[int, ...]:
@@ -67,6 +79,62 @@ def find(table: Table, roles: Mapping[int, str]) -> TimeColumns | None:
     has_own = any(re.search(r"[.,]\d*[1-9]\d*\D*$", cell) for cell in _seconds(table, main[-1]))
     fractions = mapped or [c for c in fractions if c not in main and not has_own]
     return replace(found, fraction=fractions[0]) if fractions else found
+
+
+def fitting_frames(table: Table, time: TimeColumns) -> TimeColumns:
+    """A logger's stamps may be those of arrival, beside a column that does time the frames."""
+    others = [
+        c for c in sorted(time.spare) if c not in time.used and names_time(heading_words(table, c))
+    ]
+    if not others or time.fraction is not None or len(time.main) > 1:
+        return time
+    steps = _steps(table, time.main[0])
+    ticks = steps[steps != 0]
+    # Stamps that are cut to a whole second or the like are spread over their frames later.
+    is_coarse = len(ticks) < len(steps) and (
+        not len(ticks) or np.median(ticks).round(4) in (0.01, 0.1, 1, 60)
+    )
+    if is_coarse or _uneven_share(steps) <= _UNEVEN:
+        return time
+    for column in others:
+        kind = _kind(table, column)
+        if kind in ("relative", "absolute") and _uneven_share(_steps(table, column)) <= _EVEN:
+            is_anchor = kind == "relative" and is_absolute(table, time)
+            return replace(time, main=(column,), anchor=time.main if is_anchor else ())
+    return time
+
+
+def _steps(table: Table, column: int) -> NDArray[np.float64]:
+    """Between a column's first times, in seconds where their unit is known."""
+    if table.contents[column] is Content.NUMBER:
+        numbers = sample_numbers(table, column)
+        epoch = epoch_of(numbers)
+        return np.diff(numbers) * (epoch.unit_ns / 1e9 if epoch else 1)
+    stamps = []
+    for cell in table.sample[column]:
+        with suppress(text.StampError):
+            stamps.append(text.parse(cell, day_first=True).ns)
+    return np.diff(stamps) / 1e9
+
+
+def _uneven_share(steps: NDArray[np.float64]) -> float:
+    usual = np.median(steps) if len(steps) > 2 else 0
+    return float(np.mean(np.abs(steps - usual) > 0.4 * usual)) if usual > 0 else 1.0
+
+
+def choice_note(table: Table, time: TimeColumns) -> list[str]:
+    """Says which was used, where other columns hold times of their own."""
+    kinds = ("absolute", "relative") if time.anchor else ("absolute",)
+    others = [c for c in sorted(time.spare) if c not in time.used and _kind(table, c) in kinds]
+    used, unused = (listed([table.labels[c] for c in own]) for own in (time.main, others))
+    return [f"Times were taken from {used}, and not from {unused}."] if others else []
+
+
+def says_local(heading: str) -> bool:
+    is_local = re.search(
+        r"(?i:lo[ck]al|ortszeit|местн)|\b(CST|IST|BST|AST)\b", heading.replace("_", " ")
+    )
+    return bool(is_local or zones.in_heading(heading))
 
 
 def are_sample_times(table: Table, columns: Sequence[int]) -> bool:
@@ -154,9 +222,15 @@ def _best(table: Table, candidates: list[int]) -> tuple[int, ...]:
     kinds = {column: _kind(table, column) for column in candidates}
     dates = [column for column in candidates if kinds[column] == "date"]
     choices: list[tuple[int, ...]] = [(column,) for column in candidates]
+
+    def distance(date: int, clock: int) -> tuple[bool, float]:
+        """The date of a report does not go with the time of an event, however near it stands."""
+        late = [bool(_SECOND_BEST.search(heading_words(table, each))) for each in (date, clock)]
+        return late[0] != late[1], abs(date + 0.5 - clock)
+
     for column in candidates:
         if dates and kinds[column] == "clock":
-            choices.append((min(dates, key=lambda date: abs(date + 0.5 - column)), column))
+            choices.append((min(dates, key=lambda date: distance(date, column)), column))
 
     def merit(choice: tuple[int, ...]) -> tuple[bool | int, ...]:
         last = choice[-1]
@@ -168,6 +242,8 @@ def _best(table: Table, candidates: list[int]) -> tuple[int, ...]:
             ("text", "date", "clock", "relative", "absolute").index(kind),
             not _SECOND_BEST.search(words),
             round(4 * len(set(cells)) / len(cells)),
+            bool(_OF_EVENT.search(words)),
+            not says_local(" ".join(table.header[last])),
             bool(says_zone) or table.contents[last] is Content.NUMBER,
         )
 

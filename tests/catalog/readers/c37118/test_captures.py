@@ -6,7 +6,7 @@ import pytest
 
 from catalog.domain.errors import InputError
 from tests.catalog.readers.whole import read_whole
-from tests.naive.c37118 import Device, Pmu, ethernet, ip, pcap, pcapng, tcp, udp
+from tests.naive.c37118 import Device, Pmu, Values, ethernet, ip, pcap, pcapng, tcp, udp
 
 TCP, UDP = 6, 17
 FRAMES = [Device().cfg2(), *Device().ramp(0, 20)]
@@ -114,3 +114,18 @@ def test_a_damaged_capture_gives_true_values_or_a_message(read, seed):
                 assert channel.name != "VA magnitude" or set(values) <= set(MAGNITUDES)
             read_some += 1
     assert read_some
+
+
+@pytest.mark.parametrize("ports", [[(4712, 5000), (4713, 5000)], [(4000, 4712), (4000, 4713)]])
+def test_streams_of_one_host_differ_by_port_if_their_values_do(read, ports):
+    def capture(second):
+        flows = zip((FRAMES, second), ports, strict=True)
+        return pcap([ip(UDP, udp(frame, own)) for frames, own in flows for frame in frames])
+
+    other = [FRAMES[0], *(Device().data(n, [Values([66.0])]) for n in range(20))]
+    assert read(capture(other)).pmus == ["North (port 4712)", "North (port 4713)"]
+    assert (
+        read(capture(FRAMES)).pmus
+        == read(capture([FRAMES[0], *Device().ramp(20, 40)])).pmus
+        == ["North"]
+    )

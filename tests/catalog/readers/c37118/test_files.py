@@ -15,7 +15,7 @@ from catalog.readers.c37118 import scan
 from catalog.readers.c37118.frames import Splitter
 from catalog.readers.reading import ReadOptions
 from tests.catalog.readers.whole import read_whole
-from tests.naive.c37118 import SOC, VOLTS_A_COUNT, Device, Pmu, Values
+from tests.naive.c37118 import SOC, VOLTS_A_COUNT, Device, Pmu, Values, frame
 
 
 @pytest.fixture
@@ -44,7 +44,8 @@ def test_wiresharks_captures_decode(data, name, raw, count, first, magnitude, an
     stream = read_whole(data / "c37118/captures" / f"{name}.{raw}.c37")
     capture = read_whole(data / "c37118/captures" / f"C37.118_{name}.pcap")
     for whole in (stream, capture):
-        assert (whole.rate, len(whole.times_ns), whole.notes) == (50, count, "")
+        assert (whole.rate, len(whole.times_ns)) == (50, count)
+        assert whole.notes.startswith("Stored as `other`") if "4in1" in name else not whole.notes
         assert to_datetime(whole.times_ns[0]) == datetime.fromisoformat(f"2008-08-01T{first}Z")
         assert np.abs((whole.times_ns + 10**7) % (2 * 10**7) - 10**7).max() < 2000
         _, magnitudes, angles, *_ = whole.values.values()
@@ -207,7 +208,7 @@ def test_a_false_start_does_not_hold_up_a_live_stream():
         (b"", "no C37.118 data"),
         (random.Random(0).randbytes(100_000), "no C37.118 data"),
         (b"\xaa\x01\xff\xff" * 500_000, "false frame starts"),
-        (Device(time_base=0).cfg2() + Device().ramp(0, 1)[0], "no configuration frame"),
+        (Device(time_base=0).cfg2() + Device().ramp(0, 1)[0], "TIME_BASE of 0"),
     ],
     ids=["empty", "noise", "false starts", "no time base"],
 )
@@ -219,3 +220,29 @@ def test_what_is_no_stream_is_refused(read, content, message):
 def test_the_top_of_the_second_is_a_valid_time(read):
     whole = read(Device().cfg2(), *Device().ramp(30, 31))
     assert to_datetime(whole.times_ns[0]) == datetime.fromtimestamp(SOC + 1, UTC)
+
+
+@pytest.mark.parametrize("name", ["a.pdat", "a.PmuCapture", "a.dat", "no ending"])
+def test_a_stream_is_known_by_its_content_though_it_starts_within_a_frame(tmp_path, name):
+    frames = Device().ramp(0, 9)
+    (tmp_path / name).write_bytes(frames[0][11:] + Device().cfg2() + b"".join(frames[1:]))
+    (path,) = readers.listing([tmp_path]).files
+    assert numbers(read_whole(path)) == list(range(1, 9))
+
+
+@pytest.mark.parametrize(
+    ("declared", "given", "stored"),
+    [(30, None, 60), (120, None, 120), (120, 60, 60), (0, 60, 60), (60, 30, 60)],
+)
+def test_the_stamps_and_the_user_correct_a_configurations_rate(read, declared, given, stored):
+    whole = read(Device(rate=declared).cfg2(), *Device(rate=60).ramp(0, 20), rate=given)
+    assert whole.rate == stored
+    assert whole.notes or not declared
+
+
+def test_names_in_another_script_need_their_code_page(read):
+    body = Device([Pmu("XXXXX")]).cfg2()[14:-2].replace(b"XXXXX", "Южная".encode("cp1251"))
+    frames = frame(3, body), *Device().ramp(0, 2)
+    assert read(*frames, encoding="cp1251").pmus == ["Южная"]
+    with pytest.raises(InputError, match="--encoding"):
+        read(*frames)

@@ -33,7 +33,7 @@ def rms(count=6, **changes):
 
 
 def first_samples(path):
-    found = record.find(path, None)
+    found = record.find(path, None, [])
     return next(samples.read(found, configuration.parse(found, ReadOptions("unnamed"), []), []))
 
 
