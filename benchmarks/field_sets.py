@@ -41,15 +41,18 @@ def _sags(data: Path) -> Recordings:
     return {folder.name: read(sorted(folder.glob("*.csv"))) for folder in folders}
 
 
-def _recloser(data: Path) -> Recordings:
-    """Records that begin within a second of each other are of one fault."""
-    paths = sorted((data / "recloser-faults" / "records").glob("*.cfg"))
-    begins = {path: (one := read([path])).grid.time_ns(one.start) for path in paths}
-    groups: dict[int, list[Path]] = {}
-    for path in sorted(paths, key=begins.__getitem__):
-        first = next((ns for ns in groups if begins[path] - ns < 1e9), begins[path])
-        groups.setdefault(first, []).append(path)
-    return {group[0].stem: read(group) for group in groups.values()}
+def _joined(pattern: str) -> Callable[[Path], Recordings]:
+    """Records that begin within a second of each other are of one event."""
+
+    def load(data: Path) -> Recordings:
+        begins = {p: (one := read([p])).grid.time_ns(one.start) for p in data.glob(pattern)}
+        groups: dict[int, list[Path]] = {}
+        for path in sorted(sorted(begins), key=begins.__getitem__):
+            first = next((ns for ns in groups if begins[path] - ns < 1e9), begins[path])
+            groups.setdefault(first, []).append(path)
+        return {f"{paths[0].parent.name}/{paths[0].stem}": read(paths) for paths in groups.values()}
+
+    return load
 
 
 def _mapped(file: str, map_file: str) -> Callable[[Path], Recordings]:
@@ -58,7 +61,7 @@ def _mapped(file: str, map_file: str) -> Callable[[Path], Recordings]:
 
 SETS: dict[str, Callable[[Path], Recordings]] = {
     "lbnl-sags": _sags,
-    "recloser-faults": _recloser,
+    "recloser-faults": _joined("recloser-faults/records/*.cfg"),
     "substation": _each("substation/**/*.cfg", start=START),
     "appliances": _each("appliances/**/*.csv", start=START),
     "isone-oscillation": _one("isone-oscillation/case3.csv", start=START),
@@ -72,7 +75,7 @@ SETS: dict[str, Callable[[Path], Recordings]] = {
     "europe-frequency": _one("europe-frequency/week.parquet"),
     "fleet": _one("fleet/fleet.parquet"),
     "power-quality": _one("power-quality/meter.parquet"),
-    "feeder34": _each("feeder34/records/**/*.cf[gf]"),
+    "feeder34": _joined("feeder34/records/**/*.cf[gf]"),
     **{
         f"forced-oscillations {case}": _mapped(
             f"forced-oscillations/case{case}.parquet", f"forced-oscillations/case{case}.map.csv"

@@ -25,7 +25,7 @@ TUNABLE: Mapping[str, Range] = {}
 #: IEC 61000-4-30. A frequency has when it is back by this share of its limit.
 _VOLTAGE_HYSTERESIS, _FREQUENCY_HYSTERESIS = 0.02, 0.5
 #: A ramp begins where the slope reaches this share of that with which it passed the limit.
-_RAMP_SLOPE = 0.4
+_RAMP_SLOPE = 0.6
 
 
 def fit(training: Training) -> Model:

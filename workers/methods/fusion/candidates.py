@@ -16,6 +16,7 @@ from catalog.domain.vocabulary import Channel, Quantity
 from workers.methods.fusion import sizing
 from workers.methods.fusion.changes import SIGNIFICANT, affected, examine
 from workers.methods.fusion.floor import Floor
+from workers.methods.fusion.swings import is_sustained, starts_or_stops, trimmed
 from workers.methods.measures.voltage import LONG_S
 from workers.methods.signal.change_scorer import ChangeScorer
 
@@ -36,8 +37,6 @@ _LEAD_IN_S = 0.3
 _FIRST_SIGN = 0.1
 #: Half a cycle of a slower oscillation, in Hz, lasts as long as a small frequency excursion.
 _SLOW_SWING_HZ = 0.4
-#: An oscillation is sustained if it lasts this many seconds with a damping ratio under this.
-_SUSTAINED_S, _RINGING = 15.0, 0.01
 
 
 @dataclass(eq=False)
@@ -57,14 +56,6 @@ class EventCandidate:
     def absorb(self, other: "EventCandidate") -> None:
         self.detections += other.detections
         self.stop = max(self.stop, other.stop)
-
-
-def is_sustained(swing: Detection, rate: float) -> bool:
-    """As against a ringdown, however long that takes to die away."""
-    mode = swing.oscillation
-    return bool(
-        mode and mode.damping_ratio < _RINGING and swing.stop - swing.onset >= _SUSTAINED_S * rate
-    )
 
 
 def fuse(
@@ -120,11 +111,12 @@ class _Fusion:
         lead = signals.between(onset - slack - signals.frames(_LEAD_IN_S), last)
         first = onset - slack + int(np.isnan(lead.values).all(axis=0).argmin())
         change = examine(self._scorer, max(signals.start, min(first, last - 1)), last)
-        size = sizing.of_change(self._scorer, self._floor, change)
         recovery = signals.frames(_RECOVERY_S)
         unsettled = any(0 <= onset - each.onset <= recovery for each in self.found) or any(
             d.onset - slack <= onset <= d.stop + slack for d in every if d.detector in GRADUAL
         )
+        # While the grid recovers every level drifts, so that lasting proves nothing.
+        size = sizing.of_change(self._scorer, self._floor, change, plain=unsettled)
         if size >= 1 and change.peak >= (_SHARP if unsettled else SIGNIFICANT):
             channels = affected(signals, change)
             sized = [replace(detection, size=size) for detection in group]
@@ -135,6 +127,7 @@ class _Fusion:
     def add_slow(self, slow: Detection) -> None:
         """A swing or an excursion belongs to the step that it follows, and prolongs that event."""
         if slow.oscillation:
+            slow = trimmed(self._scorer, slow, [each.onset for each in self.found if each.steps])
             slow = replace(slow, size=sizing.of_swing(self._scorer, self._floor, slow))
         if slow.size < 1:
             self.minor.append(slow)
@@ -164,7 +157,8 @@ class _Fusion:
         """A sustained oscillation is an event of its own, unless the step is only its start."""
         if not is_sustained(swing, self._signals.rate):
             return False
-        return any(step.size > swing.size and not self._within(step, swing) for step in cause.steps)
+        larger = (step for step in cause.steps if step.size > swing.size)
+        return not all(starts_or_stops(self._scorer, step, swing) for step in larger)
 
     def _begin(self, slow: Detection) -> EventCandidate:
         """A smooth rise has no first frame, but a small step just as it begins has."""
@@ -180,6 +174,11 @@ class _Fusion:
         if sign := max(signs, key=lambda step: step.size, default=None):
             self.minor.remove(sign)
             new.onset, new.detections = sign.onset, [sign]
+        # The event that set it off keeps its first moments, to be measured in.
+        own = self._signals.frames(_SLACK_S)
+        for each in self.found:
+            if each.steps and each.onset - slack <= new.onset < each.onset + own < slow.stop:
+                new.onset = each.onset + own
         self.found.append(new)
         return new
 
@@ -196,33 +195,13 @@ class _Fusion:
             brief = slow.stop - slow.onset <= signals.frames(LONG_S)
             there = not set(other.channels).isdisjoint(slow.channels)
             return bool(slow.places) and there and (brief or other.stop >= slow.stop - slack)
-        if slow.oscillation and self._within(steps[0], slow):
+        if slow.oscillation and starts_or_stops(self._scorer, steps[0], slow):
             return True
         larger = max(
             detection.size for detection in cause.detections if np.isfinite(detection.size)
         )
         passing = other.onset < slow.stop and not is_sustained(slow, signals.rate)
         return passing and all(step.size < larger / 4 for step in steps)
-
-    def _within(self, step: Detection, swing: Detection) -> bool:
-        """Whether a sudden change is only an oscillation starting or stopping.
-
-        Its channel then stays within the range that the swing has just before or after it.
-        """
-        signals = self._signals
-        if not swing.oscillation or not step.channels:
-            return False
-        span = signals.frames(max(_SLACK_S, 2 / swing.oscillation.frequency_hz))
-        strongest = signals.take([signals.channels.index(step.channels[0])])
-        starting = step.onset - swing.onset < swing.stop - step.onset
-        if abs(step.onset - (swing.onset if starting else swing.stop)) > span:
-            return False
-        first = step.onset - span // 2 if starting else step.onset - span
-        sides = np.split(strongest.between(first, first + 2 * span).values[0], 2)
-        rest, swinging = sides if starting else sides[::-1]
-        low, high = np.fmin.reduce(swinging), np.fmax.reduce(swinging)
-        margin = (high - low) / (2 if starting else 4)
-        return not ((rest < low - margin) | (rest > high + margin)).any()
 
 
 def _moving_until(candidate: EventCandidate, limit: Detection) -> int:

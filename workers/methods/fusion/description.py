@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,11 @@ from catalog.domain.findings import GRADUAL, Detection, FoundEvent, Place, Signa
 from catalog.domain.recording import Recording
 from catalog.domain.vocabulary import ANGLES, Channel
 from workers.methods.dictionary.location import MOST_PLACES, locate
-from workers.methods.fusion.candidates import EventCandidate, is_sustained
+from workers.methods.fusion import sizing
+from workers.methods.fusion.candidates import EventCandidate
+from workers.methods.fusion.floor import Floor
+from workers.methods.fusion.ringing import ringing
+from workers.methods.fusion.swings import is_sustained
 from workers.methods.measures import assessment, severity
 from workers.methods.measures.evidence import Evidence, Meter
 from workers.methods.signal.change_scorer import ChangeScorer
@@ -46,7 +51,7 @@ def _event(
     signals, onset = scorer.signals, candidate.onset
     detections = tuple(sorted(candidate.detections, key=lambda d: (d.onset, d.detector)))
     stop = max(candidate.stop, onset + 1)
-    swing = max((d for d in detections if d.oscillation), key=lambda d: d.size, default=None)
+    swing = _swing(scorer, candidate, min(stop, until or stop))
     limits = sorted((d for d in detections if d.detector == "limits"), key=lambda d: -d.score)
     beyond = [d for d in limits if d.places]
     sudden = not detections or any(d.detector not in GRADUAL for d in detections)
@@ -84,6 +89,14 @@ def _event(
         oscillation=evidence.oscillation,
         assessment=assessment.assess(facts),
     )
+
+
+def _swing(scorer: ChangeScorer, candidate: EventCandidate, stop: int) -> Detection | None:
+    """Its largest mode, if one is above the floor."""
+    swings = [detection for detection in candidate.detections if detection.oscillation]
+    if not swings and candidate.steps and (fitted := ringing(scorer, candidate, stop)):
+        swings = [replace(fitted, size=sizing.of_swing(scorer, Floor.of(scorer.signals), fitted))]
+    return max((s for s in swings if s.size >= 1), key=lambda swing: swing.size, default=None)
 
 
 def _by_departure(beyond: Sequence[Detection]) -> tuple[Place, ...]:

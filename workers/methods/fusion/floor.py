@@ -29,13 +29,17 @@ class Family(IntEnum):
 
 #: By family, the least mean size over all PMUs: a sixth of a tap step, about what an instrument
 #: transformer resolves, and the narrowest dead band of governors.
-LEAST_MEAN = np.array([0.001, 0.005, 0.01])
+LEAST_MEAN = np.array([0.001, 0.01, 0.01])
 #: By family, the size that is an event wherever it is: a rapid voltage change in the terms of
 #: IEC 61000-4-30, and a quarter of a usual line's flow. One PMU's frequency never is.
 LARGE = np.array([0.03, 0.25, np.inf])
-#: In a source that also has PMUs on the grid, one under this many volts sees mostly its own
-#: building. Its changes count by this share.
-_LOW_VOLTAGE, _LOW_VOLTAGE_WEIGHT = 1000.0, 0.1
+#: A voltage that steps for good, or that moves together with the frequency, shows the network
+#: changing and not a load flickering. That is an event from this mean share, if it reaches the
+#: second share somewhere.
+_NETWORK_MEAN, _NETWORK_LARGEST = 0.00002, 0.0005
+#: In a source that also has PMUs on the grid, one at low voltage sees mostly its own building.
+#: Its changes count by this share.
+_LOW_VOLTAGE_WEIGHT = 0.1
 #: ROCOF counts by the change of frequency that it makes in this many seconds.
 _ROCOF_S = 0.1
 
@@ -70,7 +74,7 @@ class Floor:
             scale[row] = _hertz_a_unit(signals, row)
         in_volts = np.zeros(len(names), np.bool_)
         in_volts[pmu[(voltage > 0) & [channel.unit != PER_UNIT for channel in channels]]] = True
-        low = in_volts & (highest < _LOW_VOLTAGE)
+        low = in_volts & (highest < nominal.LOW_VOLTAGE)
         weight = np.where(low & (~low).any(), _LOW_VOLTAGE_WEIGHT, 1.0)
         return cls(family, scale, pmu, weight, signals.profile.sensitivity)
 
@@ -89,6 +93,12 @@ class Floor:
         """Over the floor: a change is an event from 1."""
         largest = (shares * self.weight).max(axis=1) / LARGE * self.sensitivity
         return float(max(self.means(shares).max(), largest.max()))
+
+    def network_size(self, voltages: NDArray[np.float64]) -> float:
+        """The same for a change of the network, from the (PMUs,) shares of its voltages."""
+        on_the_grid = voltages[self.weight == 1]
+        mean, largest = on_the_grid.mean() / _NETWORK_MEAN, on_the_grid.max() / _NETWORK_LARGEST
+        return float(min(mean, largest) * self.sensitivity)
 
 
 def _usual_flows(

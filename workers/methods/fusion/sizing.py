@@ -16,11 +16,8 @@ from workers.methods.signal.nominal import FLOWING
 
 #: A level is the median over this many seconds.
 _LEVEL_S = 0.25
-#: A change lasts if it holds half its size at each of these seconds after its onset.
-_LASTING_S = (0.75, 1.5, 2.5)
-#: A lasting step of voltage, or a change of both voltage and frequency at one PMU, is the network
-#: changing and not a load flickering. It counts this many times.
-NETWORK_CHANGE = 25.0
+#: A change lasts if it holds this share of its size at these seconds after its onset.
+_LASTING_SHARE, _LASTING_S = 0.4, (0.75, 1.5, 2.5)
 #: A swing counts this many times its amplitude: it goes both ways, again and again.
 _SWING = 4.0
 #: Rounding alone moves a channel by less than this many times its floor of noise.
@@ -40,18 +37,18 @@ def of_change(scorer: ChangeScorer, floor: Floor, change: Change, *, plain: bool
     size = floor.size(shares)
     if plain or size >= 1:
         return size
-    later = [change.onset + scorer.signals.frames(seconds) for seconds in _LASTING_S]
-    after = np.array([_levels(scorer, rows, frame) for frame in later])
-    moved = (after - before) * np.sign(after[0] - before)
-    lasting = np.zeros(len(sizes), np.bool_)
-    lasting[rows] = (moved > sizes[rows] / 2).all(axis=0)
-    if _line_switched(
-        scorer, floor, rows[lasting[rows]], before[lasting[rows]], after[-1, lasting[rows]]
-    ):
+    later = np.array([_levels(scorer, rows, _after(scorer, change, s)) for s in _LASTING_S])
+    # The end of a blip also leaves the level just before it for good, but not an earlier one.
+    earlier = _levels(scorer, rows, _after(scorer, change, -_LASTING_S[0]) - _span(scorer))
+    way = np.sign(later[0] - before)
+    moved = np.fmin((later - before) * way, (later - earlier) * way)
+    lasts = (moved > 0).all(axis=0) & (moved.mean(axis=0) > _LASTING_SHARE * sizes[rows])
+    if _line_switched(scorer, floor, rows[lasts], before[lasts], later[-1, lasts]):
         return max(size, floor.sensitivity)
-    network = floor.shares(np.where(lasting, sizes, 0))
-    network[[Family.FLOW, Family.FREQUENCY]] = 0
-    return max(size, NETWORK_CHANGE * float(floor.means(network).max()))
+    sizes[rows[~lasts]] = 0
+    network = floor.shares(sizes)[Family.VOLTAGE]
+    both = (shares[Family.VOLTAGE] > 0) & (shares[Family.FREQUENCY] > 0)
+    return max(size, floor.network_size(shares[Family.VOLTAGE] if both.any() else network))
 
 
 def of_swing(scorer: ChangeScorer, floor: Floor, swing: Detection) -> float:
@@ -62,12 +59,19 @@ def of_swing(scorer: ChangeScorer, floor: Floor, swing: Detection) -> float:
     rows = [row for row, channel in enumerate(signals.channels) if channel in shown]
     # A channel that holds its values shows a tone at the rate of its updates.
     rows = [row for row in rows if hertz < signals.rate / scorer.period[row] / 2]
-    own = signals.take(rows).between(swing.onset, swing.stop)
+    # Its first frames may hold the change that set it off.
+    first = swing.onset + min(_span(scorer), (swing.stop - swing.onset) // 4)
+    own = signals.take(rows).between(first, swing.stop)
     amplitudes = np.zeros(len(signals.channels), np.float32)
     amplitudes[rows] = np.abs(modes.envelopes(own.values, hertz / signals.rate)).max(axis=1)
     amplitudes[signals.rows(*ANGLES)] *= 2 * np.pi * hertz / signals.rate
+    amplitudes[rows] *= ~_is_idle(scorer, floor, np.array(rows, np.intp), row_medians(own.values))
     amplitudes[amplitudes < _ROUNDING_FLOORS * scorer.floor] = 0
     return _SWING * float(floor.means(floor.shares(amplitudes)).max())
+
+
+def _after(scorer: ChangeScorer, change: Change, seconds: float) -> int:
+    return change.onset + round(seconds * scorer.signals.rate)
 
 
 def _span(scorer: ChangeScorer) -> int:
@@ -78,6 +82,16 @@ def _levels(scorer: ChangeScorer, rows: NDArray[np.intp], start: int) -> NDArray
     return row_medians(scorer.signals.between(start, start + _span(scorer)).values[rows])
 
 
+def _is_idle(
+    scorer: ChangeScorer, floor: Floor, rows: NDArray[np.intp], level: NDArray[np.float32]
+) -> NDArray[np.bool_]:
+    """Which rows are flows that carry nothing but noise."""
+    noise = scorer.noise[rows]
+    idle = (floor.family[rows] == Family.FLOW) & (np.abs(level) < FLOWING * noise)
+    # A reactive power near zero says nothing while its line carries active power.
+    return np.asarray(idle & (noise * floor.scale[rows] > 1 / FLOWING**2))
+
+
 def _stays_idle(
     scorer: ChangeScorer,
     floor: Floor,
@@ -86,15 +100,12 @@ def _stays_idle(
     before: NDArray[np.float32],
 ) -> NDArray[np.bool_]:
     """Which rows are flows that carried nothing and only crackled: they never held a new level."""
-    noise = scorer.noise[rows]
-    idle = (floor.family[rows] == Family.FLOW) & (np.abs(before) < FLOWING * noise)
-    # A reactive power near zero says nothing while its line carries active power.
-    idle &= noise * floor.scale[rows] > 1 / FLOWING**2
+    noise, idle = scorer.noise[rows], _is_idle(scorer, floor, rows, before)
     if idle.any():
         starts = range(change.onset, change.stop + _span(scorer), _span(scorer))
         held = np.array([_levels(scorer, rows, start) for start in starts])
         idle &= ~(np.abs(held - before) > SIGNIFICANT * noise).any(axis=0)
-    return np.asarray(idle)
+    return idle
 
 
 def _forget_clock_faults(scorer: ChangeScorer, floor: Floor, shares: NDArray[np.float64]) -> None:

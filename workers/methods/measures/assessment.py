@@ -15,7 +15,7 @@ from workers.methods.measures import (
     voltage,
 )
 from workers.methods.measures.evidence import Evidence, Meter
-from workers.methods.measures.kinds import Facts, Verdict
+from workers.methods.measures.facts import Facts, Verdict
 
 #: A PMU has a row of its own if its swing or its energy flow is this share of the largest.
 _LISTED_SHARE = 0.1

@@ -45,8 +45,13 @@ def of(meter: Meter, event: Evidence) -> list[Fault]:
         return []
     highest, found = np.fmax.reduce(during, axis=1), []
     at = np.array([signals.channels[row].pmu for row in voltages])
+    # A lightly loaded line doubles its current at any disturbance.
+    loads = np.abs(before[signals.rows(Quantity.CURRENT_MAGNITUDE)])
+    least = np.nan_to_num(row_medians(loads[None])[0]) / _TIMES_LOAD
     for rows in meter.circuits(Quantity.CURRENT_MAGNITUDE):
-        load = np.fmax.reduce(np.fmax(np.abs(before[rows]), CLEAR * meter.noise[rows]))
+        load = np.fmax.reduce(
+            np.fmax(np.abs(before[rows]), CLEAR * meter.noise[rows]), initial=least
+        )
         if np.fmax.reduce(highest[rows]) > _TIMES_LOAD * load and not np.isnan(before[rows]).all():
             own = at == signals.channels[rows[0]].pmu
             voltage = np.fmin.reduce(shares[own] if own.any() else shares)

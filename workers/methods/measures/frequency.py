@@ -19,7 +19,7 @@ _ROCOF_S = 1.0
 #: A move of this many Hz is an excursion even where no detector has called it one.
 _PLAIN_HZ = 0.1
 #: A loss of generation or load takes the frequency half way to its extreme within so many seconds,
-_AT_ONCE_S = 5.0
+_AT_ONCE_S = 4.0
 #: from a level that moved by less than this share of that in the last `_SETTLED_S[0]` seconds.
 _CALM_SHARE = 0.5
 
@@ -34,9 +34,11 @@ class Frequency:
     rocof: float | None
     #: From the onset to the extreme.
     seconds: float
-    #: Whether it is an excursion, and whether it began at once: None if the rate cannot tell.
     excursion: bool
-    at_once: bool | None
+    #: Whether it began at once from a calm level, or else took its time. A slow source shows
+    #: neither.
+    at_once: bool
+    smooth: bool
 
     @property
     def move(self) -> float:
@@ -63,7 +65,7 @@ def of(meter: Meter, event: Evidence) -> Frequency | None:
     half_s = np.argmax(moved >= moved[at] / 2) / system.rate
     earlier = system.hz[max(onset - system.points(_SETTLED_S[0]), 0) : onset]
     calm = not np.fmax.reduce(np.abs(earlier - before), initial=0) > _CALM_SHARE * moved[at]
-    at_once = bool(half_s <= _AT_ONCE_S and calm) if system.rate * _AT_ONCE_S >= 2 else None
+    quick, resolved = half_s <= _AT_ONCE_S, system.rate * _AT_ONCE_S >= 2
     return Frequency(
         before,
         float(course[at]),
@@ -71,7 +73,8 @@ def of(meter: Meter, event: Evidence) -> Frequency | None:
         _rocof(system, system.hz[max(onset - 1, 0) : onset + at + 1], course[at] - before),
         at / system.rate,
         bool(excursion),
-        at_once,
+        at_once=bool(quick and calm and resolved),
+        smooth=bool(not quick),
     )
 
 

@@ -66,9 +66,17 @@ def of(meter: Meter, event: Evidence) -> Swing | None:
             pmu = signals.channels[rows[0]].pmu
             sizes[quantity][pmu] = max(sizes[quantity][pmu], size)
     flow = _energy_flow(meter, signals, envelopes)
-    source = max(flow, key=flow.__getitem__) if event.sustained and len(flow) > 1 else None
-    clear = source is not None and flow[source] >= _DOMINANT
-    return Swing(sizes, _shape(meter, envelopes, in_shares), flow, source if clear else None)
+    source = _source(flow) if event.sustained else None
+    return Swing(sizes, _shape(meter, envelopes, in_shares), flow, source)
+
+
+def _source(flow: dict[str, float]) -> str | None:
+    """The PMU that sends most, if no more than one other comes near: a plant has two sides."""
+    ranked = sorted(flow, key=lambda pmu: -flow[pmu])
+    if len(ranked) < 2 or flow[ranked[0]] < _DOMINANT:
+        return None
+    rivals = [pmu for pmu in ranked[1:] if flow[pmu] > _DOMINANT * flow[ranked[0]]]
+    return ranked[0] if len(rivals) <= 1 else None
 
 
 def _shape(meter: Meter, envelopes: Phasors, in_shares: NDArray[np.float32]) -> dict[str, complex]:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from catalog.domain.vocabulary import Quantity
 from workers.methods.measures.evidence import Evidence, Meter
-from workers.methods.measures.kinds import Facts
+from workers.methods.measures.facts import Facts
 from workers.methods.signal.noise import row_quantiles
 
 #: Changes of severity 1. A tenth of the voltage is where IEEE 1159 starts to speak of a sag, and

@@ -104,8 +104,10 @@ def of(meter: Meter, event: Evidence) -> Steady:
     change = row_medians(moved[:, settled : settled + span])
     rise = np.fmax.reduce(moved[:, : settled + span], axis=1, initial=0)
 
+    sizes = np.fmax(heights * meter.noise, np.abs(change))
+
     def step(quantity: Quantity, rows: list[int]) -> Step:
-        affected = [row for row in rows if heights[row] >= AFFECTED_SHARE * heights[rows].max()]
+        affected = [row for row in rows if sizes[row] >= AFFECTED_SHARE * sizes[rows].max()]
         used, parts = (rows, 1) if quantity in _SUMMED else (affected, len(affected))
         channel = signals.channels[rows[0]]
         level, total = (float(sum(each[used].tolist())) / parts for each in (before, change))

@@ -5,10 +5,10 @@ import numpy as np
 from catalog.domain.measures import Kind
 from catalog.domain.units import amount
 from catalog.domain.vocabulary import Quantity
+from workers.methods.measures.facts import Facts, Operation, Verdict
 from workers.methods.measures.frequency import Frequency
-from workers.methods.measures.kinds import Facts, Verdict
 from workers.methods.measures.steady import Step
-from workers.methods.measures.voltage import INSTANTANEOUS_CYCLES, Voltage
+from workers.methods.measures.voltage import INSTANTANEOUS_CYCLES
 
 _FALLS = (Kind.SAG, Kind.UNDERVOLTAGE, Kind.INTERRUPTION)
 _RISES = (Kind.SWELL, Kind.OVERVOLTAGE)
@@ -20,6 +20,8 @@ _FREQUENCY_NAMES = {
 }
 #: A damping ratio under this, either way, is no sign of growth or decay.
 _UNDAMPED = 0.005
+#: A level under this share of its step is written as zero.
+_NEGLIGIBLE = 0.02
 
 
 def of(facts: Facts, verdict: Verdict) -> str:
@@ -30,6 +32,8 @@ def of(facts: Facts, verdict: Verdict) -> str:
     if mode and verdict.kind != Kind.OSCILLATION:
         swinging = "oscillating" if facts.event.sustained else "ringing"
         line += f", {swinging} at {_hertz(mode.frequency_hz)}"
+    if facts.swing and facts.swing.source:
+        line += f", fed from {facts.swing.source}"
     return line[0].upper() + line[1:]
 
 
@@ -40,8 +44,9 @@ def _main_clause(facts: Facts, verdict: Verdict) -> str:
     if kind in (*_FALLS, *_RISES):
         worst = facts.voltages[0]
         level = worst.lowest if kind in _FALLS else worst.highest
-        what = _phased(kind, worst.phases)
-        return f"{what} to {_percent(level)}{_lasting(facts, worst)} at {worst.pmu}"
+        what, length = _phased(kind, worst.phases), _duration(facts, facts.seconds(worst))
+        depth = "" if kind == Kind.INTERRUPTION else f" to {_percent(level)}"
+        return f"{what}{depth} for {length} at {worst.pmu}"
     if kind in _FREQUENCY_NAMES and facts.frequency and facts.frequency.excursion:
         return f"{_FREQUENCY_NAMES[kind]} {_course(facts, facts.frequency, kind)}"
     if kind == Kind.OSCILLATION:
@@ -53,7 +58,10 @@ def _fault(facts: Facts) -> str:
     fault = facts.faults[0]
     unit = facts.meter.signals.channels[fault.rows[0]].unit
     cleared = f" for {_duration(facts, fault.clearing_s)}" if fault.clearing_s else ", not cleared"
-    sag = f", voltage to {_percent(facts.voltages[0].lowest)}" if facts.voltages else ""
+    sag = ""
+    if lowest := min(facts.voltages, key=lambda each: each.lowest, default=None):
+        elsewhere = "" if lowest.pmu == fault.pmu else f" at {lowest.pmu}"
+        sag = f", voltage to {_percent(lowest.lowest)}{elsewhere}"
     what = _phased("fault", fault.phases)
     return f"{what} at {fault.pmu}: {amount(fault.current, unit)}{cleared}{sag}"
 
@@ -90,19 +98,21 @@ def _oscillation(facts: Facts) -> str:
             written = f"{100 * size:.2g} % of the voltage" if is_share else amount(size, unit)
             line += f", {written} peak to peak at {pmu}"
             break
-    return f"{line}, fed from {swing.source}" if swing.source else line
+    return line
 
 
 def _step(facts: Facts, verdict: Verdict, step: Step) -> str:
     kind, size = verdict.kind, amount(abs(step.change), step.unit)
     phases = _phased("", step.phases) if 0 < len(step.phases) < len(step.rows) else ""
     where, way = f"{phases} at {step.pmu}", "up" if step.change > 0 else "down"
-    if kind == Kind.SWITCHING:
-        if verdict.operation in ("energised", "de-energised"):
-            return f"{'bus or line' if not phases else 'voltage'} {verdict.operation}{where}"
-        what = "load" if verdict.operation == "transferred" else "circuit"
-        before, after = (amount(abs(level), step.unit) for level in (step.before, step.after))
-        return f"{what} {verdict.operation} at {step.pmu}: current from {before} to {after}"
+    if verdict.operation in (Operation.ENERGISED, Operation.DE_ENERGISED):
+        return f"{'voltage' if phases else 'bus or line'} {verdict.operation}{where}"
+    if verdict.operation:
+        # What an open circuit reads is noise.
+        least = _NEGLIGIBLE * abs(step.change)
+        levels = (abs(level) if abs(level) > least else 0 for level in (step.before, step.after))
+        before, after = (amount(level, step.unit) for level in levels)
+        return f"{verdict.operation} at {step.pmu}: current from {before} to {after}"
     if kind == Kind.VOLTAGE_STEP:
         return f"voltage step {way} by {100 * abs(step.change / step.before):.2g} %{where}"
     if kind == Kind.INRUSH:
@@ -122,6 +132,7 @@ def _unclear(facts: Facts) -> str:
     length = _duration(facts, (event.stop - event.onset) / facts.meter.signals.rate)
     if facts.voltages and (worst := facts.voltages[0]).clear:
         way = "dip" if worst.lowest + worst.highest < 2 else "rise"
+        length = _duration(facts, worst.moved_s)
         return f"voltage {way} of {100 * worst.departure:.2g} % for {length} at {worst.pmu}"
     for quantity in (Quantity.CURRENT_MAGNITUDE, Quantity.ACTIVE_POWER, Quantity.FREQUENCY):
         if step := facts.steady.largest(quantity, event.pmu) or facts.steady.largest(quantity):
@@ -138,12 +149,6 @@ def _phased(name: str, phases: tuple[str, ...]) -> str:
         return f"three-phase {name}"
     plural = "s" if len(phases) > 1 else ""
     return f"{name} on phase{plural} {' and '.join(phases)}" if phases else name
-
-
-def _lasting(facts: Facts, voltage: Voltage) -> str:
-    event = facts.event
-    seconds = voltage.seconds or (event.stop - event.onset) / facts.meter.signals.rate
-    return f" for {_duration(facts, seconds)}"
 
 
 def _duration(facts: Facts, seconds: float) -> str:

@@ -27,6 +27,8 @@ class Voltage:
     highest: float
     #: With a phase outside the band.
     seconds: float
+    #: With a phase beyond half its largest move, inside the band or not.
+    moved_s: float
     #: The phases that left the band, or else those that moved.
     phases: tuple[str, ...]
     #: Whether it moved by more than its noise.
@@ -58,6 +60,7 @@ def of(meter: Meter, event: Evidence) -> list[Voltage]:
         at = np.searchsorted(rows, own) if pmu in seen else rows[:0]
         if len(at := at[moved[at] >= 0]):
             outside = (shares[at] < LOW) | (shares[at] > HIGH)
+            far = np.abs(shares[at] - 1) >= moved[at].max() / 2
             # In a sag, the swell of a healthy phase does not make it an affected one.
             falls = lowest[at].min() < LOW
             affected = lowest[at] < LOW if falls else outside.any(axis=1)
@@ -69,6 +72,7 @@ def of(meter: Meter, event: Evidence) -> list[Voltage]:
                     float(lowest[at].min()),
                     float(highest[at].max()),
                     float(outside.any(axis=0).sum() / signals.rate),
+                    float(far.any(axis=0).sum() / signals.rate),
                     phases_of(meter, rows[at[affected]].tolist()),
                     bool((moved[at] * level[at] > CLEAR * meter.noise[rows[at]]).any()),
                 )

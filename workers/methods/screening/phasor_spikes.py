@@ -23,6 +23,10 @@ SHARED = 5.0
 SHARED_SHARE = 0.01
 #: Afterwards the magnitude is back to within this share of the spike.
 _RETURNS = 0.1
+#: A magnitude that never differs from it by this share of the spike is a copy.
+_ALIKE = 0.01
+#: A bend under this share of a channel's level is rounding, however smooth the channel is.
+_FINEST = np.float32(2e-6)
 #: Frames on each side that show how the channels were moving at the time.
 NEAR = 15
 
@@ -39,7 +43,9 @@ def phasor_spikes(signals: Recording) -> Iterator[tuple[int, int, int]]:
             others = others or [row for row in magnitudes if row != phasor.magnitude]
             moves = np.abs(np.diff(signals.values[phasor.magnitude]))
             for start, stop in runs(moves > SPIKE * sigma[phasor.magnitude], 1) if others else ():
-                if 2 <= stop - start <= _WIDEST + 1 and _is_spike(
+                # Its last move may be too small to count as one.
+                stop += int(stop < len(moves) and moves[stop] > _RETURNS * moves[start:stop].max())
+                if 2 <= stop - start <= 2 * _WIDEST and _is_spike(
                     signals, phasor, others, start, stop
                 ):
                     yield from ((row, start + 1, stop) for row in (phasor.magnitude, phasor.angle))
@@ -50,16 +56,26 @@ def _is_spike(signals: Recording, phasor: Phasor, others: list[int], start: int,
     low = max(start - NEAR, 0)
     around = signals.values[[phasor.magnitude, phasor.angle, *others], low : stop + NEAR + 1]
     magnitude = around[0, start - low : stop - low + 1]
-    if not abs(magnitude[-1] - magnitude[0]) < _RETURNS * np.ptp(magnitude):
+    back = np.abs(magnitude - magnitude[0]) < _RETURNS * np.ptp(magnitude)
+    if not back[-1] or np.count_nonzero(~back) > _WIDEST:
         return False
     moves = np.diff(around)
     moves[1] -= 360 * np.rint(moves[1] / 360)
-    scores = _bends(moves, slice(max(start - low - 1, 0), stop - low))
-    return bool(scores[1] > SHARED and scores[2:].max() < max(SHARED, SHARED_SHARE * scores[0]))
+    scores = _bends(
+        moves, _FINEST * np.abs(around[:, start - low]), slice(max(start - low - 1, 0), stop - low)
+    )
+    # Parallel circuits may share one measurement, and so its spikes.
+    alike = (np.abs(around[2:] - around[0]) <= _ALIKE * np.ptp(magnitude)).all(axis=1)
+    witnesses = scores[2:] if alike.all() else scores[2:][~alike]
+    # A lost sample pulls both parts towards zero, which does not show in an angle near zero.
+    turned = scores[1] > SHARED or magnitude.min() < (1 - 2 * _RETURNS) * magnitude[0]
+    return bool(turned and witnesses.max() < max(SHARED, SHARED_SHARE * scores[0]))
 
 
-def _bends(moves: NDArray[np.float32], during: slice) -> NDArray[np.float32]:
+def _bends(
+    moves: NDArray[np.float32], least: NDArray[np.float32], during: slice
+) -> NDArray[np.float32]:
     """Each row's sharpest bend in some frames, over its usual one. A swing does not bend much."""
     bends = np.abs(np.diff(moves))
-    usual = 1.5 * row_medians(bends) + np.float32(1e-12)
+    usual = np.fmax(1.5 * row_medians(bends), least + np.float32(1e-12))
     return np.asarray(np.nan_to_num(np.fmax.reduce(bends[:, during], axis=1, initial=0) / usual))

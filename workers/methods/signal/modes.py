@@ -20,6 +20,16 @@ ENVELOPE_CYCLES = 3
 #: Each pass centres the window on the last one's frequency.
 PASSES = 3
 STEPS_A_WINDOW = 8
+#: Anything of fewer cycles, or more damped, is a transient's overshoot.
+LEAST_CYCLES, MOST_DAMPING = 2.6, 0.2
+#: What alternates from frame to frame is made by the measurement, as when the decaying offset of
+#: a fault's current leaks into its phasor. So a mode's cycles a frame must stay under one half:
+#: by the first margin, or by the second if it lasts so many seconds.
+_MARGIN, _LASTING_MARGIN, _LASTING_S = 0.025, 0.005, 10.0
+#: A change is a step, and no part of a swing, beyond this many times the swing's own largest.
+_STEP = 4.0
+#: That largest change is taken in spans of a cycle or so many frames, as the median of so many.
+_SPAN_FRAMES, _SPANS = 8, 5
 
 
 def hann(length: int) -> NDArray[np.float64]:
@@ -29,6 +39,13 @@ def hann(length: int) -> NDArray[np.float64]:
 def shortest_window(turn: float) -> int:
     """Frames that part `turn` cycles a frame from zero, and from its image beyond Nyquist."""
     return round(FEWEST_CYCLES / min(turn, max(1 - 2 * turn, 1 / 32)))
+
+
+def is_oscillation(mode: Oscillation, seconds: float, rate: float) -> bool:
+    """Whether a mode that lasts this long, at `rate` frames a second, is one of the grid."""
+    lasts = seconds * mode.frequency_hz >= LEAST_CYCLES
+    slow = mode.frequency_hz / rate < 0.5 - (_MARGIN if seconds < _LASTING_S else _LASTING_MARGIN)
+    return lasts and slow and abs(mode.damping_ratio) <= MOST_DAMPING
 
 
 def demodulate(
@@ -48,7 +65,8 @@ def demodulate(
 def envelopes(values: NDArray[np.float32], turn: float) -> NDArray[np.complex128]:
     """(rows, windows): the phasor at `turn` cycles a frame, whose size is the amplitude.
 
-    The windows are a few cycles long. Missing samples are put on a straight line.
+    The windows are a few cycles long. Missing samples are put on a straight line, and steps
+    are taken out.
     """
     frames = np.arange(values.shape[1])
     length = max(2, min(len(frames), max(shortest_window(turn), round(ENVELOPE_CYCLES / turn))))
@@ -59,8 +77,20 @@ def envelopes(values: NDArray[np.float32], turn: float) -> NDArray[np.complex128
                 frames, frames[known], samples[known] - samples[known][0]
             )
     window = hann(length)
-    phasors = demodulate(filled, turn, length, max(1, length // 4))
+    phasors = demodulate(_without_steps(filled, turn), turn, length, max(1, length // 4))
     return phasors * float(2 * np.linalg.norm(window) / window.sum())
+
+
+def _without_steps(values: NDArray[np.float64], turn: float) -> NDArray[np.float64]:
+    changes = np.diff(values, prepend=values[:, :1])
+    span = max(_SPAN_FRAMES, round(1 / turn))
+    count = changes.shape[1] // span
+    if count < _SPANS:
+        return values
+    largest = np.abs(changes[:, : count * span]).reshape(len(values), count, span).max(axis=2)
+    usual = np.median(sliding_window_view(largest, _SPANS, axis=1), axis=2)
+    own = (np.arange(changes.shape[1]) // span - _SPANS // 2).clip(0, usual.shape[1] - 1)
+    return np.asarray(np.cumsum(np.where(np.abs(changes) > _STEP * usual[:, own], 0, changes), 1))
 
 
 def estimate(samples: NDArray[np.floating], rate: float, near_hz: float) -> Oscillation | None:

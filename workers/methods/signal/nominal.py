@@ -27,6 +27,8 @@ CLIP_S = 40.0
 #: A live voltage has less noise than this share of itself, and a live frequency less than this
 #: many Hz. A voltage far under those of the other PMUs is held to a fifth of that share.
 _LIVE_NOISE, _LIVE_NOISE_HZ = 0.05, 0.05
+#: Under this many volts, a PMU is inside a building or on its service line.
+LOW_VOLTAGE = 1000.0
 #: A current within this many times its noise of zero is not flowing.
 FLOWING = 10.0
 #: A voltage within this ratio of its nominal level is on that level.

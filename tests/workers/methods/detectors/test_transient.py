@@ -14,7 +14,8 @@ def test_a_step_is_timed_to_the_frame_at_any_rate(rate):
 
 def test_a_step_too_small_for_one_frame_to_show_is_found():
     recording = quiet(rate=120, pmus=1)
-    row(recording, 0, "v")[3600:] += 4 * 13
+    row(recording, 0, "v")[:] += 2 * (row(recording, 0, "v") - 130_000)
+    row(recording, 0, "v")[3600:] += 4 * 39
     assert onsets(recording) == [pytest.approx(3600, abs=3)]
 
 
@@ -34,7 +35,7 @@ def test_one_channel_for_one_second_is_enough(rate):
 
 def test_angles_alone_are_enough():
     recording = quiet(names=("va",))
-    row(recording, 2, "va")[700:] += 0.5
+    row(recording, 2, "va")[700:] += 2
     recording.values[:] = (recording.values + np.arange(1800) * 0.4 + 180) % 360 - 180
     assert onsets(recording) == [700]
 
@@ -117,7 +118,7 @@ def test_a_small_load_just_before_a_sag_is_not_its_onset():
 
 def test_a_frequency_that_moves_no_power_is_a_clock_fault():
     recording = quiet(names=("v", "i", "f"))
-    row(recording, 0, "f")[900:920] -= 0.02
+    row(recording, 0, "f")[900:920] -= 0.08
     assert onsets(recording) == []
     row(recording, 0, "i")[900:920] += 20
     assert onsets(recording) == [900]
@@ -141,8 +142,9 @@ def test_a_flow_that_drifts_through_zero_is_no_event_but_a_step_there_is(reactiv
 
 def test_a_small_jump_in_angle_need_not_show_in_noisy_currents():
     recording = quiet(names=("v", "i", "f"))
-    row(recording, 0, "f")[900] -= 0.02
-    row(recording, 1, "f")[900] -= 0.008
+    row(recording, 0, "f")[900] -= 0.03
+    for pmu in (1, 2, 3):
+        row(recording, pmu, "f")[900] -= 0.012
     assert onsets(recording) == [900]
 
 

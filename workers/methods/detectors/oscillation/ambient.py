@@ -17,6 +17,8 @@ MIDDLE, STEADY_SPREAD = (0.35, 0.8), 1.8
 #: How far above its neighbours a steady tone is accepted as a source's ambient. Recordings are
 #: full of faint tones that never stop; a strong one is an oscillation, even if it never stops.
 TOLERATED_TONE = 4.0
+#: With fewer windows than this, a peak may be an oscillation that fills them, and none is accepted.
+FEW_WINDOWS = 32
 #: How much the ambient of the stretch in hand may raise the one that was learned.
 MOST_RISE = 3.0
 
@@ -40,7 +42,8 @@ def learn(samples: Sequence[NDArray[np.float32]]) -> NDArray[np.float32]:
             coarse = scales[-1][:, : BINS // 2 + 1]
             finer = np.repeat(coarse, 2, axis=1)
             finer = np.minimum(finer[:, :BINS], finer[:, 1 : BINS + 1])
-            level[:, FIRST_BIN:] = np.fmax(level, finer)[:, FIRST_BIN:]
+            # In its lowest bins it cannot part a tone from the noise.
+            level[:, 2 * FIRST_BIN :] = np.fmax(level, finer)[:, 2 * FIRST_BIN :]
         scales.append(level)
     return np.stack(scales, axis=1)
 
@@ -71,6 +74,7 @@ def _level(
     level = quiet / np.float32(-np.log1p(-QUIET))
     around = np.sort(level[:, _AROUND])[:, :, _AROUND.shape[1] // 2]
     toneless = np.where(high < STEADY_SPREAD * low, np.minimum(level, tolerated * around), level)
+    toneless = np.where(count < FEW_WINDOWS, np.minimum(level, around), toneless)
     # A window spreads noise over three bins, so a narrower dip is the sample's chance.
     toneless[:, 1:-1] = np.maximum(toneless[:, 1:-1], np.minimum(toneless[:, :-2], toneless[:, 2:]))
     return toneless, count

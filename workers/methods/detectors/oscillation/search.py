@@ -10,7 +10,10 @@ from catalog.domain.findings import Detection
 from catalog.domain.recording import Recording
 from workers.methods.detectors.oscillation import ambient, peaks, places, spectra, tracks
 from workers.methods.detectors.oscillation.spectra import HOP, WINDOW, Changes
+from workers.methods.fusion import sizing
+from workers.methods.fusion.floor import Floor
 from workers.methods.signal import modes
+from workers.methods.signal.change_scorer import ChangeScorer
 from workers.methods.signal.noise import row_medians
 
 #: Channels are taken this many samples at a time, which keeps their spectra to about 30 MB.
@@ -21,9 +24,9 @@ MOST_PEAKS_A_MINUTE = 40
 SAME_MODE = 0.12
 #: Above this damping ratio an oscillation is a ringdown, whose other modes are part of it.
 RINGDOWN = 0.005
-#: An onset is put at most this long before the data that proves the oscillation. That is within
-#: a block's context, so the block that holds the onset has seen the proof and reports it.
-HINDSIGHT_S = 36.0
+#: An onset is put at most this share of a block's context before the data that proves the
+#: oscillation. So the block that holds the onset has seen the proof, and reports it.
+HINDSIGHT = 0.8
 #: Two that overlap for this share of their whole time are one happening.
 TOGETHER = 0.25
 HARMONICS = np.arange(1, 8)
@@ -59,7 +62,11 @@ def oscillations(
             found.append(peaks.find(power, usual[-1][:, scale], scale, threshold))
             found[-1]["row"] += batch.start
     search = Search(signals, rows, np.concatenate(usual), threshold)
-    return _merged(list(_followed(search, peaks.strongest(np.concatenate(found)))))
+    swings = list(_followed(search, peaks.strongest(np.concatenate(found))))
+    if len(swings) > 1:
+        scorer, floor = ChangeScorer.of(signals), Floor.of(signals)
+        swings = [replace(swing, size=sizing.of_swing(scorer, floor, swing)) for swing in swings]
+    return _merged(swings)
 
 
 def _rounding(changes: Changes, powers: list[NDArray[np.float32]]) -> NDArray[np.float32]:
@@ -80,6 +87,7 @@ def _rounding(changes: Changes, powers: list[NDArray[np.float32]]) -> NDArray[np
 def _followed(search: Search, waiting: NDArray[np.void]) -> Iterator[Detection]:
     """Follow the strongest peak, strike out the peaks that it explains, and go on."""
     rate = search.signals.rate
+    hindsight = round(HINDSIGHT * search.signals.grid.context_frames)
     for _ in range(round(MOST_PEAKS_A_MINUTE * max(1, search.signals.length / rate / 60))):
         if len(waiting) == 0:
             return
@@ -98,7 +106,7 @@ def _followed(search: Search, waiting: NDArray[np.void]) -> Iterator[Detection]:
             reach = np.minimum(lengths, view.length) // 2
             explained = same & (low - reach <= centres) & (centres <= high + reach)
         else:
-            earliest = _earliest(view, windows, bins, search.threshold)
+            earliest = _proven(view, windows, bins, search.threshold) - hindsight
             onset = max(track.onset, earliest) if earliest < track.stop else track.onset
             yield _detection(search, view, window, replace(track, onset=onset), score)
             low, high = min(low, track.onset), max(high, track.stop)
@@ -107,12 +115,12 @@ def _followed(search: Search, waiting: NDArray[np.void]) -> Iterator[Detection]:
         waiting = waiting[1:][~explained[1:]]
 
 
-def _earliest(view: tracks.View, windows: range, bins: NDArray[np.int64], threshold: float) -> int:
-    """The earliest onset that an oscillation may be given, from when it first passed."""
+def _proven(view: tracks.View, windows: range, bins: NDArray[np.int64], threshold: float) -> int:
+    """The end of the first window in which an oscillation passed the threshold."""
     inside = np.array(windows)
     passed = view.power[inside, bins[inside]] > threshold**2 * view.ambient[bins[inside]]
     first = windows[int(np.argmax(passed))]
-    return view.centre(first) + view.length // 2 - round(HINDSIGHT_S * view.rate)
+    return view.centre(first) + view.length // 2
 
 
 def _detection(
@@ -140,17 +148,20 @@ def _detection(
 
 
 def _merged(strongest_first: list[Detection]) -> list[Detection]:
-    """One detection for a mode seen in parts, with its harmonics and modes that came with it."""
+    """One detection for a mode seen in parts, with its harmonics and modes that came with it.
+
+    It takes the mode that is largest, not the one that stands highest above its noise.
+    """
     kept: list[Detection] = []
     for detection in strongest_first:
         related = [other for other in kept if _related(other, detection)]
         kept = [other for other in kept if other not in related]
         parts = [*related, detection]
-        best = max(parts, key=lambda part: part.score)
-        # A square wave's harmonics may stand further above the ambient than its fundamental.
-        fundamental = max(parts, key=lambda part: (_harmonic(part, best), part.score))
+        largest, score = max(parts, key=lambda part: part.size), max(p.score for p in parts)
+        # In some channel a square wave's harmonic may be larger than its fundamental.
+        named = max(parts, key=lambda part: (_harmonic(part, largest), part.size))
         onset, stop = min(part.onset for part in parts), max(part.stop for part in parts)
-        kept.append(replace(best, onset=onset, stop=stop, oscillation=fundamental.oscillation))
+        kept.append(replace(named, onset=onset, stop=stop, score=score))
     return sorted(kept, key=lambda detection: detection.onset)
 
 

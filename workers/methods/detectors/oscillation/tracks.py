@@ -22,10 +22,8 @@ EDGE_STEPS_A_WINDOW = 24
 #: A change this many times that quantile of those around it is a step, which starts the ringdown
 #: after it. No change of a sinusoid is twice the quantile.
 JUMP, JUMP_QUANTILE = 8.0, 0.6
-#: Anything briefer, or more damped, is a transient's overshoot.
-FEWEST_CYCLES = 2.6
+#: The half cycles that its power must be shared among.
 FEWEST_SWINGS = 3.5
-MOST_DAMPING = 0.2
 #: A mode that is measured further than this from its peak is not what made the peak.
 MOST_BINS_OFF = 1.5
 
@@ -88,10 +86,10 @@ def measure(view: View, windows: range, bins: NDArray[np.int64], peak: int) -> T
     cycle = view.length / at_bin
     onset, free = _jumps(values, onset, round(cycle))
     mode = modes.estimate(values[free : max(stop, 0)], view.rate, view.rate / cycle)
-    if mode is None or abs(mode.damping_ratio) > MOST_DAMPING:
+    if mode is None or not modes.is_oscillation(mode, (stop - onset) / view.rate, view.rate):
         return None
     turn = mode.frequency_hz / view.rate
-    if abs(turn * view.length - at_bin) > MOST_BINS_OFF or (stop - onset) * turn < FEWEST_CYCLES:
+    if abs(turn * view.length - at_bin) > MOST_BINS_OFF:
         return None
     low = max(free, min(view.centre(peak) - view.length // 2, stop - view.length))
     swings = _swings(values[low : min(stop, low + view.length)], turn, view.ambient[at_bin])

@@ -34,7 +34,7 @@ _MOMENTARY_S = 3.0
 #: feeder some small load has always just switched.
 _PRELUDE_SHARE = 0.15
 #: A slow step counts by this share of its size, since loads drift by steps too.
-_SLOW_SHARE = 0.25
+_SLOW_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,9 @@ class _Search:
         while waiting:
             firing, *waiting = waiting
             rows = scan.stirred(firing.first - widest, firing.last + widest)
-            change = examine(self._scorer, firing.first, firing.last, rows)
+            # A spike of one frame may fire only as it ends.
+            began = max(firing.first - 1, self._signals.start)
+            change = examine(self._scorer, began, firing.last, rows)
             # The widest contrast fires until the change has left both of its windows.
             change = replace(change, stop=max(change.stop, firing.last - 2 * widest))
             new = self._found(change, firing.score, firing.last)

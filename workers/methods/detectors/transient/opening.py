@@ -33,11 +33,12 @@ def opening_changes(scorer: ChangeScorer, floor: Floor) -> Iterator[tuple[Change
         moved = np.abs(values - values[:, :1])
         # The second largest, since one frame alone may be an outlier.
         sizes = np.sort(np.nan_to_num(moved))[:, -2]
-        # A filter that is still filling moves at once, and does not come back.
-        steady = np.fmin(moved[:, 1], moved[:, -1]) < 4 * _EDGE_SHARE * sizes
-        shares = np.where(steady & (sizes > _CLEAR * noise), sizes * floor.scale[rows], 0)
+        shares = np.where(sizes > _CLEAR * noise, sizes * floor.scale[rows], 0)
         lead = int(np.argmax(shares / LARGE[floor.family[rows]]))
-        if shares[lead] < LARGE[floor.family[rows[lead]]]:
+        # A filter that is still filling moves at once and does not come back. So does whatever
+        # was under way before the record began.
+        steady = np.fmin(moved[:, 1], moved[:, -3:].max(axis=1)) < _EDGE_SHARE * sizes
+        if shares[lead] < LARGE[floor.family[rows[lead]]] or not steady[lead]:
             continue
         strengths, all_sizes = np.zeros((2, len(signals.channels)), np.float32)
         strengths[rows] = np.where(steady, sizes / noise, 0)

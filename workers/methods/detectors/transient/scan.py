@@ -27,7 +27,7 @@ _NEAR_MISS = 4.5
 #: The share of seconds with a near miss that normal noise stays under.
 _NORMAL_MISSES = 0.002
 #: Beyond that share, thresholds rise as if the tail fell with this power of the score.
-_TAIL_POWER = 3.0
+_TAIL_POWER = 3.5
 #: The seconds around events say nothing of the noise, unless less than this share is left.
 _LEAST_QUIET = 0.1
 #: A PMU whose score stays under this has no part in a change.
