@@ -151,7 +151,9 @@ def _openings(files: Sequence[Path], options: ReadOptions) -> list[_Opening]:
         first = Batch(
             rows.channels, rows.times_ns[:_COMPARED_ROWS], rows.values[:, :_COMPARED_ROWS].copy()
         )
-        openings.append(_Opening(path, first, NS_PER_SECOND / reading.rate, reading.is_dated))
+        openings.append(
+            _Opening(path, first, float(NS_PER_SECOND / reading.rate), reading.is_dated)
+        )
     return openings
 
 
@@ -170,8 +172,8 @@ def _are_different_devices(first: _Opening, second: _Opening) -> bool:
         if channel.quantity is not Quantity.OTHER and channel in b.channels:
             ours, theirs = a.values[row, in_a], b.values[b.channels.index(channel), in_b]
             both = np.isfinite(ours) & np.isfinite(theirs)
-            differing += np.count_nonzero(both & ~np.isclose(ours, theirs, rtol=1e-6, atol=0))
-            compared += np.count_nonzero(both)
+            differing += int((both & ~np.isclose(ours, theirs, rtol=1e-6, atol=0)).sum())
+            compared += int(both.sum())
     # Exports that only touch, sharing a frame or two, are of one device.
     overlap = len(in_a) / min(len(a.times_ns), len(b.times_ns))
     return bool(4 * differing > compared and overlap > 0.1)

@@ -84,7 +84,9 @@ def _first_log(
             return _clip_rows(table, record)
         if time:
             found.append((table, time))
-        elif not any(table.sample) and any(re.search("(?i)time", name) for name in table.labels):
+        elif not any(table.sample) and any(
+            re.search("(?i)time|file", name) for name in table.labels
+        ):
             return []
     if not found:
         has = f"Its columns are {listed(names)}." if names else "It is empty."

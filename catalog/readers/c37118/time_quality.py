@@ -24,7 +24,7 @@ class TimeQuality:
         is_leap = (leap == _PENDING) & _starts_half_year(seconds)
         is_leap |= (leap & (_DELETED | _OCCURRED) == _OCCURRED) & _starts_half_year(seconds + 1)
         self._leap_frames += int(is_leap.sum())
-        return ~is_leap
+        return np.asarray(~is_leap)
 
     def notes(self) -> list[str]:
         told = {

@@ -20,6 +20,9 @@ class Guess:
     #: The user's map says what it holds, which is believed whatever the values.
     is_given: bool = False
 
+    def __post_init__(self) -> None:
+        self.sample = np.where(np.isfinite(self.sample), self.sample, np.nan)
+
     @cached_property
     def live(self) -> NDArray[np.float64]:
         """Without dropouts, which are zero or missing."""

@@ -101,7 +101,7 @@ def _with_telling_phases(
     Such a field is left out where the names give the phases, or where it is the same throughout.
     """
     fields = [_phase_and_part(signal.phase) for signal in signals]
-    names_under = defaultdict(set)
+    names_under: defaultdict[str | None, set[str | None]] = defaultdict(set)
     for (phase, _), own in zip(fields, named, strict=True):
         names_under[phase] |= {own} & {"A", "B", "C"}
     is_constant = len(signals) > 3 and len({signal.phase for signal in signals}) == 1

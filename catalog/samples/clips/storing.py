@@ -105,7 +105,7 @@ def _frames(source: Source, readings: Sequence[Reading]) -> range:
             source.grid, replace(reading, notes=[]), batches[0].times_ns
         )
         ends += [
-            source.grid.frame_at_ns(end(b.times_ns) - shift_ns)
+            source.grid.frame_at_ns(int(end(b.times_ns)) - shift_ns)
             for b in batches
             for end in (np.min, np.max)
         ]

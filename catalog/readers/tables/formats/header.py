@@ -37,7 +37,7 @@ def find(rows: Sequence[Row], known_heading: str | None = None) -> Top:
     A row with `known_heading` is the whole header, whatever the rows below it look like.
     """
     for at, row in enumerate(rows if known_heading else ()):
-        if known_heading in map(words_of, row):
+        if known_heading in list(map(words_of, row)):
             return Top([[tidied(cell)] for cell in row], at + 1)
     filled = [row for row in rows if any(row)]
     body = filled[len(filled) // 2 :]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import polars as pl
 
@@ -60,12 +60,13 @@ def _documents(path: Path, encoding: str | None, notes: list[str]) -> Any:
             "save it as Parquet or CSV, which have no such limit."
         )
     raw = path.read_bytes()
-    codec = json.detect_encoding(raw)
+    codec: str = json.detect_encoding(raw)
     if codec == "utf-8" and encoding:
         codec = code_pages.codec_named(encoding)
     elif codec == "utf-8":
         raw = code_pages.as_utf8(raw, notes)
-    text, decoder, documents, at = raw.decode(codec, "replace"), json.JSONDecoder(), [], 0
+    text, decoder, at = raw.decode(codec, "replace"), json.JSONDecoder(), 0
+    documents: list[Any] = []
     while (blanks := _BLANKS.match(text, at)) and (at := blanks.end()) < len(text):
         try:
             document, at = decoder.raw_decode(text, at)
@@ -102,8 +103,9 @@ def _columns(name: str, value: Any) -> Columns | None:
     rows = value.get("data") or value.get("values") or value.get("rows")
     if _is_flat(names) and isinstance(rows, list) and (columns := _of_rows(name, rows, names)):
         index = value.get("index")
-        has_index = _is_flat(index) and len(index) == len(rows)
-        return {("index",): index, **columns} if has_index else columns
+        if _is_flat(index) and len(index) == len(rows):
+            return {("index",): index, **columns}
+        return columns
     if all(isinstance(inner, dict) for inner in value.values()):
         if _are_row_keys(value):
             return _of_rows(name, [{"index": key, **row} for key, row in value.items()])
@@ -120,7 +122,7 @@ def _columns(name: str, value: Any) -> Columns | None:
     return columns if longest > 1 and longest == max(nested) and is_one_table else None
 
 
-def _is_flat(value: Any) -> bool:
+def _is_flat(value: Any) -> TypeGuard[list[Any]]:
     return isinstance(value, list) and not any(isinstance(cell, dict | list) for cell in value)
 
 
@@ -140,7 +142,9 @@ def _of_rows(name: str, rows: Sequence[Any], names: Sequence[Any] = ()) -> Colum
             and not any(map(is_stamp, rows[0]))
         ):
             names, rows = rows[0], rows[1:]
-        places = [(str(each),) for each in names] or [("", str(at)) for at in range(len(rows[0]))]
+        places: list[tuple[str, ...]] = [(str(each),) for each in names] or [
+            ("", str(at)) for at in range(len(rows[0]))
+        ]
         if any(len(row) != len(places) for row in rows):
             return None
         return {place: [row[at] for row in rows] for at, place in enumerate(places)}
