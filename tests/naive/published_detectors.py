@@ -79,3 +79,17 @@ def discriminate(discriminator, window):
             states.append(lstm(leaky_relu(states[-1], 0.2))[0])
         output = discriminator.last(leaky_relu(states[-1][-1], 0.2)).sigmoid()
     return [each[:, 0].numpy() for each in states[1:]], output.item()
+
+
+def published_projection_error(values, window, tau):
+    """||y - U U'y|| from the second window on, with the rank of equations (5) and (6)."""
+    errors = []
+    for frame in range(window, values.shape[1]):
+        start = frame - frame % window
+        basis, singular, _ = np.linalg.svd(values[:, start - window : start], full_matrices=False)
+        most = next(
+            r for r in range(1, len(singular)) if singular[:r].sum() >= tau * singular.sum()
+        )
+        basis = basis[:, : max(range(1, most + 1), key=lambda r: singular[r - 1] / singular[r])]
+        errors.append(np.linalg.norm(values[:, frame] - basis @ basis.T @ values[:, frame]))
+    return np.array(errors)

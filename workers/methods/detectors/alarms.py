@@ -96,13 +96,14 @@ def calibrate(
     *,
     streams: int = 1,
     light_tail: bool = False,
+    cautious: float | None = None,
 ) -> float:
     """The threshold that ambient scores would pass at the false-alarm rate; at least `least`.
 
     Minutes of data cannot show a rate of one in weeks, so the tail of each second's peak is
     extrapolated, as a power law, which is heavier than any normal tail. Peaks beyond even an
     exponential tail through the lower quantiles are events, and are left out. With too little
-    data the threshold is a cautious multiple of `least`.
+    data the threshold is `cautious`, or else a multiple of `least`.
 
     `streams` such scores share the rate. A score that is bounded, a logarithm or an average over
     many frames has a `light_tail`, which is extrapolated as an exponential one.
@@ -111,7 +112,7 @@ def calibrate(
     peaks = np.concatenate([np.empty(0), *(_peaks(score, span) for score in scores)])
     peaks = peaks[peaks > 0]
     if len(peaks) < _FEWEST_PEAKS:
-        return least * (1.5 if light_tail else 3)
+        return cautious or least * (1.5 if light_tail else 3)
     rarity = FALSE_ALARMS_PER_S * span / rate / streams
     ambient = peaks[peaks <= max(extrapolate(peaks, _BODY, rarity), least)]
     if light_tail:

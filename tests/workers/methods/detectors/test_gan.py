@@ -12,14 +12,21 @@ from catalog.domain.vocabulary import Channel, Quantity
 from pmucat.simulation import feeder, plan
 from tests.naive import published_detectors as naive
 from tests.support import array_recordings
-from workers.methods import analysis
+from workers.methods import analysis, detectors
 from workers.methods.detectors import gan
-from workers.methods.detectors.gan import contest, scoring, storage, windows
+from workers.methods.detectors.gan import (
+    detection,
+    disturbances,
+    scoring,
+    storage,
+    training,
+    windows,
+)
 from workers.methods.detectors.gan.networks import LATENT, Discriminator, Generator
 from workers.methods.detectors.interface import Training
 from workers.methods.signal.noise import noise
 
-BRIEF = {"steps": 4}
+BRIEF = {"steps": 4, "disturbances": 0}
 EVENTS = [plan.Disturbance("load_off", 10), plan.Disturbance("voltage_flicker", 25, seconds=1)]
 
 
@@ -100,6 +107,35 @@ def test_quiet_data_with_gaps_raises_nothing_where_the_published_score_does(mode
     assert gan.detect(signals, replace(model, settings={**model.settings, "output_sigmas": 2.0}))
 
 
+def test_the_published_score_is_in_standard_deviations_and_flags_quiet_windows_too(day):
+    published = detectors.load("gan-published")
+    quiet = phase_a(feeder.simulate(60, events=(), seed=3), ["ia_m"])
+    model = published.fit(Training([quiet], settings={"steps": 2}))
+    found = published.detect(phase_a(day), model)
+    scan = detection.scan(phase_a(day), model, on_output=True)
+    assert max(each.score for each in found) == scan.scores.max()
+    assert scan.scores.mean() == pytest.approx(np.sqrt(2 / np.pi), rel=0.25)
+    assert {(each.detector, each.threshold) for each in found} == {("gan-published", 3)}
+    assert published.detect(quiet, model)
+
+
+def test_taught_on_disturbances_it_finds_more_faint_steps_than_a_windows_spread():
+    torch.manual_seed(0)
+    learned, quiet, stepped = np.random.default_rng(0).normal(size=(3, 400, 40)).astype(np.float32)
+    stepped[:, 20:] += 1.2
+    for each in (learned, quiet, stepped):
+        each -= each.mean(axis=1, keepdims=True)
+
+    def found(score):
+        return np.mean(score(stepped) > np.quantile(score(quiet), 0.99))
+
+    discriminator = Discriminator()
+    before = discriminator.first.weight.detach().clone()
+    taught = disturbances.teach(discriminator, None, torch.from_numpy(learned), 20, lambda _: None)
+    assert not torch.equal(before, discriminator.first.weight)
+    assert found(taught.distances) > 0.2 + found(lambda values: values.std(axis=1))
+
+
 def test_a_model_serves_a_new_pmu_and_a_clip_of_one_second(model, day):
     clip = phase_a(day).between(day.onsets[0] - 60, day.onsets[0] + 60)
     clip = replace(clip, channels=tuple(replace(each, pmu="new") for each in clip.channels))
@@ -112,8 +148,8 @@ def test_training_reports_progress_and_its_convergence(trained):
     assert shares[-1] == 1
     assert storage.features(model) == ["current_magnitude:A", "voltage_magnitude:A"]
     assert storage.equilibrium(model, "current_magnitude:A").reached
-    assert not contest.Equilibrium(value=-0.5, output=0.5).reached
-    assert not contest.Equilibrium(value=-np.log(4), output=0.8).reached
+    assert not training.Equilibrium(value=-0.5, output=0.5).reached
+    assert not training.Equilibrium(value=-np.log(4), output=0.8).reached
 
 
 def test_a_neighbouring_feeder_retrains_only_the_last_layers_and_is_seeded(model):
@@ -142,18 +178,20 @@ def test_the_nine_features_are_those_of_the_paper():
 def test_batched_scoring_is_every_layer_in_turn_on_each_window():
     torch.manual_seed(0)
     values = np.random.default_rng(0).normal(size=(100, 40)).astype(np.float32)
-    scorer = scoring.fit_scorer(Discriminator(), values)
+    scorer = scoring.mahalanobis_scorer(Discriminator(), values)
     values[3] *= 50
     states, outputs = zip(
         *(naive.discriminate(scorer.discriminator, w) for w in values), strict=True
     )
     np.testing.assert_allclose(scorer.outputs(values), outputs, atol=1e-5)
     # A stored model may describe the last LSTM's state.
-    of_last = replace(scorer, centre=np.full(32, 0.1, "f4"), whitening=np.tri(32, dtype="f4"))
-    for judge, layer in ((scorer, 0), (of_last, -1)):
-        white = (np.array([each[layer] for each in states]) - judge.centre) @ judge.whitening
+    of_last = replace(scorer, centre=np.full(32, 0.1, "f4"), directions=np.tri(32, dtype="f4"))
+    for each_scorer, layer in ((scorer, 0), (of_last, -1)):
+        white = (
+            np.array([each[layer] for each in states]) - each_scorer.centre
+        ) @ each_scorer.directions
         expected = np.sqrt((white**2).mean(axis=(1, 2)))
-        np.testing.assert_allclose(judge.distances(values), expected, rtol=1e-3)
+        np.testing.assert_allclose(each_scorer.distances(values), expected, rtol=1e-3)
 
 
 def test_one_pass_gives_each_network_the_gradient_of_its_own_loss():
@@ -165,7 +203,7 @@ def test_one_pass_gives_each_network_the_gradient_of_its_own_loss():
         generator.first.weight: softplus(-judged).mean(),
         discriminator.first.weight: softplus(-discriminator(real)).mean() + softplus(judged).mean(),
     }
-    contest.backward(discriminator, real, generator(latent))
+    training.backward(discriminator, real, generator(latent))
     for weight, loss in own_losses.items():
         (expected,) = torch.autograd.grad(loss, weight, retain_graph=True)
         torch.testing.assert_close(weight.grad, expected, rtol=1e-3, atol=1e-7)

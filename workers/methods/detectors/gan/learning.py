@@ -3,7 +3,8 @@
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,63 +16,86 @@ from catalog.domain.findings import Model
 from catalog.domain.recording import Recording
 from catalog.domain.vocabulary import Channel
 from workers.methods.detectors.alarms import calibrate
-from workers.methods.detectors.gan import contest, storage
-from workers.methods.detectors.gan.scoring import Judge, Scores, fit_scorer, fit_scores
+from workers.methods.detectors.gan import disturbances, scoring, storage
+from workers.methods.detectors.gan.scoring import FeatureScorer, Scorer
+from workers.methods.detectors.gan.training import Pair, keep_to_last_layers, new_pair, train
 from workers.methods.detectors.gan.windows import STEP, Windows, cut, feature_of, feature_rows
 from workers.methods.detectors.interface import Training
-from workers.methods.detectors.settings import chosen
 
 _log = logging.getLogger(__name__)
 
-#: `steps` is for each feature. With `output_sigmas` above zero, detection uses the published score
-#: at that threshold.
-_DEFAULTS = {"steps": 150.0, "seed": 0.0, "output_sigmas": 0.0}
 #: About the paper's two hours.
 _MOST_STEPS = 10_000
-#: The first feature trains this many times longer, and each other starts from the one before: in
-#: units of their noise, ambient windows are much alike.
+#: The first feature trains for this many times `steps`. Each other one starts from the one before
+#: and trains that many times less: in units of their noise, ambient windows are much alike.
 _HEAD_START = 3
 #: Scoring takes a millisecond for each second of a channel, which only a few PMUs can afford.
 _MOST_PMUS = 8
 _MOST_CHANNELS = 9 * _MOST_PMUS
-#: Ambient windows that a feature needs, that its hidden state is described on, and the windows
-#: that its score is calibrated on.
+#: Ambient windows that a feature needs, and those that its output is described on.
 _FEWEST_WINDOWS = 300
 _DESCRIBED = 1000
-_CALIBRATED = 4000
-#: In ambient distances. Windows of normal noise stay under 2.
-_LEAST_THRESHOLD = 2.5
+#: The first windows of each stretch are kept out of training, to calibrate the score on. They are
+#: at most this share, and this many of one channel.
+_HELD_OUT_SHARE, _MOST_HELD_OUT = 0.4, 3000
+#: In ambient distances. The second holds where there is too little data to calibrate on.
+_LEAST_THRESHOLD, _CAUTIOUS_THRESHOLD = 2.5, 6.0
 
 
-def learn(training: Training) -> Model:
-    settings = chosen(training, _DEFAULTS, learned=["threshold"])
+@dataclass(frozen=True, eq=False)
+class _Series:
+    """One channel's ambient windows in one stretch. `held_out` is NaN where a window is not."""
+
+    stretch: int
+    channel: Channel
+    held_out: NDArray[np.float32]
+    learned: NDArray[np.float32]
+
+
+def learn(training: Training, settings: Mapping[str, float], *, game: bool = True) -> Model:
+    """`settings` has `steps`, `seed`, and `disturbances`, which is zero to leave those out.
+
+    Without the `game` the generator stays untrained, which shows what the game adds.
+    """
     if settings["steps"] > _MOST_STEPS:
         raise InputError(f"The GAN trains for at most {_MOST_STEPS} steps. Give fewer.")
-    by_feature = _windows_by_feature(training.stretches)
-    lengths = [math.ceil(settings["steps"])] * len(by_feature)
-    lengths[0] *= 1 if training.base else _HEAD_START
+    by_feature = _series_by_feature(training.stretches)
+    lengths = [math.ceil(settings["steps"] / _HEAD_START)] * len(by_feature)
+    lengths[0] = math.ceil(settings["steps"] * (1 if training.base else _HEAD_START))
     arrays: dict[str, NDArray[Any]] = {}
-    ambient_scores: list[NDArray[np.float64]] = []
+    ratios: defaultdict[int, dict[Channel, NDArray[np.float64]]] = defaultdict(dict)
     windows_per_s = training.stretches[0].rate / STEP
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(int(settings["seed"]) % 2**32)
-        for place, (feature, channels) in enumerate(by_feature.items()):
-            ambient = np.concatenate([each.values[each.ambient] for each in channels])
-            measured = torch.from_numpy(ambient)
-            pair = _starting_pair(feature, measured, training.base, Model(arrays=arrays))
-            progress = _part_of(training.progress, lengths, place)
-            state = contest.play(pair, measured, lengths[place], progress)
-            if not state.reached:
+        for place, (feature, series) in enumerate(by_feature.items()):
+            ambient = np.concatenate([each.learned for each in series])
+            measured, steps = torch.from_numpy(ambient), lengths[place]
+            pair, earlier = _start(feature, measured, training.base, Model(arrays=arrays))
+            first_half, second_half = (
+                _part_of(training.progress, lengths, place, half) for half in (0, 1)
+            )
+            state = train(pair, measured, steps * game, first_half)
+            if steps * game and not state.reached:
                 _log.warning("The GAN for %s has not converged: %s.", feature, state)
-            judge, scores = _judge(pair, ambient, channels)
-            ambient_scores += [judge.fit.novelty(each, windows_per_s).ambient for each in scores]
-            arrays |= storage.to_arrays(feature, pair, judge, state)
-    if "threshold" not in settings:
-        streams = len({each.channel for channels in by_feature.values() for each in channels})
-        settings["threshold"] = calibrate(
-            ambient_scores, windows_per_s, _LEAST_THRESHOLD, streams=streams, light_tail=True
-        )
-    return Model(settings, arrays)
+            described = ambient[:: -(-len(ambient) // _DESCRIBED)]
+            if steps and settings["disturbances"]:
+                scorer = disturbances.teach(
+                    pair.discriminator, earlier, measured, steps, second_half
+                )
+            else:
+                scorer = scoring.mahalanobis_scorer(pair.discriminator, described)
+            second_half(1.0)
+            distances = [scorer.distances(each.held_out) for each in series]
+            usual = [*distances, scorer.distances(described[:_FEWEST_WINDOWS])]
+            fit = scoring.fit_scores(scorer.outputs(described), usual)
+            for each, own in zip(series, distances, strict=True):
+                ratios[each.stretch][each.channel] = fit.novelty(own, windows_per_s).ratio
+            arrays |= storage.to_arrays(feature, pair, FeatureScorer(scorer, fit), state)
+    scores = (scoring.combined(list(own), np.array(list(own.values()))) for own in ratios.values())
+    threshold = calibrate(
+        scores, windows_per_s, _LEAST_THRESHOLD, light_tail=True, cautious=_CAUTIOUS_THRESHOLD
+    )
+    return Model({"threshold": threshold, **settings}, arrays)
 
 
 def check_width(channels: Sequence[Channel]) -> None:
@@ -83,17 +107,20 @@ def check_width(channels: Sequence[Channel]) -> None:
         )
 
 
-def _windows_by_feature(stretches: Sequence[Recording]) -> dict[str, list[Windows]]:
+def _series_by_feature(stretches: Sequence[Recording]) -> dict[str, list[_Series]]:
     """The features that have enough ambient windows to learn from."""
-    rows = [(stretch, row) for stretch in stretches for row in feature_rows(stretch)]
-    check_width([stretch.channels[row] for stretch, row in rows])
+    rows = [(number, row) for number, each in enumerate(stretches) for row in feature_rows(each)]
+    check_width([stretches[number].channels[row] for number, row in rows])
+    frames = sum(stretch.length for stretch in stretches)
+    share = min(_HELD_OUT_SHARE, _MOST_HELD_OUT * STEP / max(frames, 1))
     found = defaultdict(list)
-    for stretch, row in rows:
-        found[feature_of(stretch.channels[row])].append(cut(stretch, row))
+    for number, row in rows:
+        windows = cut(stretches[number], row)
+        found[feature_of(windows.channel)].append(_split(number, windows, share))
     enough = {
-        feature: channels
-        for feature, channels in sorted(found.items())
-        if sum(int(each.ambient.sum()) for each in channels) >= _FEWEST_WINDOWS
+        feature: series
+        for feature, series in sorted(found.items())
+        if sum(len(each.learned) for each in series) >= (1 - share) * _FEWEST_WINDOWS
     }
     if not enough:
         raise UnsuitedError(
@@ -103,34 +130,28 @@ def _windows_by_feature(stretches: Sequence[Recording]) -> dict[str, list[Window
     return enough
 
 
-def _starting_pair(
+def _split(stretch: int, windows: Windows, share: float) -> _Series:
+    count, ambient = round(share * len(windows.values)), windows.ambient
+    held_out = np.where(ambient[:count, None], windows.values[:count], np.float32(np.nan))
+    return _Series(stretch, windows.channel, held_out, windows.values[count:][ambient[count:]])
+
+
+def _start(
     feature: str, measured: torch.Tensor, base: Model | None, so_far: Model
-) -> contest.Pair:
+) -> tuple[Pair, Scorer | None]:
+    """The networks that a feature's training starts from, and their scorer if they have one."""
+    model = base or so_far
+    if not (known := storage.features(model)):
+        return new_pair(measured), None
+    nearest = feature if feature in known else known[-1]
+    pair = storage.pair(model, nearest)
     if base:
-        known = storage.features(base)
-        pair = storage.pair(base, feature if feature in known else known[0])
-        contest.keep_to_last_layers(pair)
-        return pair
-    if trained := storage.features(so_far):
-        return storage.pair(so_far, trained[-1])
-    return contest.new_pair(measured)
-
-
-def _judge(
-    pair: contest.Pair, ambient: NDArray[np.float32], channels: Sequence[Windows]
-) -> tuple[Judge, list[Scores]]:
-    """Describe the ambient, and score that at the beginning of every stretch of every channel."""
-    described = ambient[:: -(-len(ambient) // _DESCRIBED)]
-    scorer = fit_scorer(pair.discriminator, described)
-    scores = []
-    for each in channels:
-        calm = each.ambient
-        calm &= calm.cumsum() <= math.ceil(calm.sum() * _CALIBRATED / len(ambient))
-        scores.append(scorer.distances(np.where(calm[:, None], each.values, np.float32(np.nan))))
-    return Judge(scorer, fit_scores(scorer.outputs(described), scores)), scores
+        keep_to_last_layers(pair)
+    return pair, storage.feature_scorer(model, nearest).scorer
 
 
 def _part_of(
-    progress: Callable[[float], None], lengths: Sequence[int], place: int
+    progress: Callable[[float], None], lengths: Sequence[int], place: int, half: int
 ) -> Callable[[float], None]:
-    return lambda share: progress((sum(lengths[:place]) + share * lengths[place]) / sum(lengths))
+    done, total = sum(lengths[:place]), max(sum(lengths), 1)
+    return lambda share: progress((done + (half + share) / 2 * lengths[place]) / total)

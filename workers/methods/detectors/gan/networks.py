@@ -1,5 +1,6 @@
 """The generator and the discriminator, with the layers of the GAN paper's section IV-A."""
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -15,6 +16,8 @@ _LSTMS = (32, 64, 128)
 _GENERATOR_DENSE = 40
 #: Makes up for what an LSTM's half-open gates and the leaky unit after it take from a signal.
 _GAIN = 3.0
+#: The frames that the discriminator's first units remember at the start, from one up to this.
+_LONGEST_MEMORY = 20
 
 
 class Generator(nn.Module):
@@ -48,6 +51,7 @@ class Discriminator(nn.Module):
         super().__init__()
         self.first = nn.Linear(1, _DENSE, bias=False)
         self.lstms = _stack(_DENSE, *reversed(_LSTMS))
+        _spread_memories(self.lstms[0])
         self.last = nn.Linear(_LSTMS[0], 1)
         # Only its shape is used. The tuple keeps it out of this module's parameters.
         self._narrow = (nn.LSTM(2, _LSTMS[-1]),)
@@ -78,3 +82,18 @@ def _stack(*widths: int) -> nn.ModuleList:
     for lstm in lstms:
         nn.init.normal_(lstm.get_parameter("weight_ih_l0"), std=_GAIN / lstm.input_size**0.5)
     return nn.ModuleList(lstms)
+
+
+def _spread_memories(lstm: nn.Module) -> None:
+    """Make each unit a moving average of its own length.
+
+    With torch's gates every unit forgets in two frames, and a faint step shows only in a longer
+    average, which a short training does not reach.
+    """
+    with torch.no_grad():
+        entry, forget, *_ = lstm.get_parameter("bias_ih_l0").chunk(4)
+        logs = torch.linspace(0, math.log(_LONGEST_MEMORY), len(entry))
+        entry -= logs
+        forget += logs
+        # Ambient data then stays in the linear range of the gates.
+        lstm.get_parameter("weight_ih_l0").div_(_GAIN)

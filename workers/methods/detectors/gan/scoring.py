@@ -1,27 +1,30 @@
 """What a trained discriminator makes of a window (GAN paper, II-E).
 
-At equilibrium its output is a half for ambient data and arbitrary for the rest. Its hidden state
-is not: a window unlike those it was trained on drives it to where they never did. That shows best
-in the first LSTM, since each later one squeezes large and small departures closer together.
+The paper scores a window by the discriminator's output, which at equilibrium is a half for ambient
+data and arbitrary for the rest. The default score is how far the first LSTM's state lies from its
+ambient centre, in the directions that `disturbances` has learned.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from catalog.domain.vocabulary import Channel
 from workers.methods.detectors.alarms import Excess, excess
 from workers.methods.detectors.gan.networks import Discriminator
 
 #: Windows that pass through the network together; more no longer fit the processor's cache.
 _BATCH = 96
-#: Added to the hidden state's variances, as a share of their mean, for units that never move.
-_RIDGE = 1e-4
+#: Added to the hidden state's variances, as a share of their mean. Directions that hardly move
+#: would otherwise give the score a heavy tail.
+_RIDGE = 1e-2
 #: In ambient distances. The hidden state saturates, so a level that followed a long event all
 #: the way would hide the next.
-_HIGHEST_LEVEL = 1.5
+HIGHEST_LEVEL = 1.5
 #: No normal fit is narrower, however alike the training windows are.
 _LEAST_OUTPUT_DEVIATION = 1e-6
 
@@ -33,21 +36,21 @@ Scores = NDArray[np.float32]
 class Scorer:
     """Gives a score to each of (windows, frames), and NaN to one with a gap.
 
-    `centre` (units,) and `whitening` (units, units) describe an LSTM's state on ambient windows.
-    Their width tells which LSTM, since a stored model may describe any of them.
+    `centre` is (units,) and `directions` (units, directions). The units tell which LSTM's state
+    they apply to, since a stored model may describe any of them.
     """
 
     discriminator: Discriminator
     centre: NDArray[np.float32]
-    whitening: NDArray[np.float32]
+    directions: NDArray[np.float32]
 
     def distances(self, windows: NDArray[np.float32]) -> Scores:
-        """The state's root mean square Mahalanobis distance from the ambient."""
-        centre, whitening = torch.from_numpy(self.centre), torch.from_numpy(self.whitening)
+        """The state's root mean square distance from the centre, along the directions."""
+        centre, directions = torch.from_numpy(self.centre), torch.from_numpy(self.directions)
 
         def distance(batch: torch.Tensor) -> torch.Tensor:
             states = next(s for s in self.discriminator.states(batch) if s.shape[2] == len(centre))
-            return ((states - centre) @ whitening).square_().mean(dim=(0, 2)).sqrt()
+            return ((states - centre) @ directions).square_().mean(dim=(0, 2)).sqrt()
 
         return _batched(distance, windows)
 
@@ -81,26 +84,45 @@ class ScoreFit:
 
     def novelty(self, distances: Scores, windows_per_s: float) -> Excess:
         """The distance over the ambient one, or over the recent one where that is larger."""
-        return excess(distances, windows_per_s, self.distance, _HIGHEST_LEVEL)
+        return excess(distances, windows_per_s, self.distance, HIGHEST_LEVEL)
 
 
 @dataclass(frozen=True, eq=False)
-class Judge:
+class FeatureScorer:
     """All that detection needs of one feature."""
 
     scorer: Scorer
     fit: ScoreFit
 
 
-def fit_scorer(discriminator: Discriminator, ambient: NDArray[np.float32]) -> Scorer:
+def mahalanobis_scorer(
+    discriminator: Discriminator, ambient: NDArray[np.float32], layer: int = 0
+) -> Scorer:
+    """With no directions learned, all count, each over its deviation on ambient windows."""
     with torch.inference_mode():
         batches = torch.from_numpy(ambient).split(_BATCH)
-        hidden = torch.cat([next(discriminator.states(batch.T)) for batch in batches], dim=1)
+        each = [next(islice(discriminator.states(batch.T), layer, None)) for batch in batches]
+        hidden = torch.cat(each, dim=1)
     states = hidden.flatten(0, 1).numpy().astype(np.float64)
     variances, directions = np.linalg.eigh(np.cov(states.T))
     whitening = directions / np.sqrt(variances + _RIDGE * variances.mean())
     centre = states.mean(axis=0)
     return Scorer(discriminator, centre.astype(np.float32), whitening.astype(np.float32))
+
+
+def combined(channels: Sequence[Channel], ratios: NDArray[np.floating]) -> NDArray[np.floating]:
+    """Each window's score from those of the channels, (channels, windows), which are 1 when quiet.
+
+    It is the highest of any channel, or of any PMU's channels together: a faint event on three
+    phases shows in their sum, and not in one of them. Zero stands for a gap.
+    """
+    best: NDArray[np.floating] = ratios.max(axis=0)
+    pmus = np.array([channel.pmu for channel in channels])
+    for pmu in set(pmus):
+        own = ratios[pmus == pmu]
+        surplus = np.where(own > 0, own**2 - 1, 0).sum(axis=0) / np.sqrt(len(own))
+        best = np.where(best > 0, np.maximum(best, np.sqrt(1 + np.maximum(surplus, 0))), 0)
+    return best
 
 
 def fit_scores(outputs: Scores, distances: Sequence[Scores]) -> ScoreFit:

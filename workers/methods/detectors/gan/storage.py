@@ -9,19 +9,19 @@ from numpy.typing import NDArray
 from torch import nn
 
 from catalog.domain.findings import Model
-from workers.methods.detectors.gan.contest import Equilibrium, Pair
 from workers.methods.detectors.gan.networks import Discriminator, Generator
-from workers.methods.detectors.gan.scoring import Judge, ScoreFit, Scorer
+from workers.methods.detectors.gan.scoring import FeatureScorer, ScoreFit, Scorer
+from workers.methods.detectors.gan.training import Equilibrium, Pair
 
 
 def to_arrays(
-    feature: str, pair: Pair, judge: Judge, state: Equilibrium
+    feature: str, pair: Pair, scoring: FeatureScorer, state: Equilibrium
 ) -> dict[str, NDArray[Any]]:
     """The generator is kept for a neighbouring feeder's fine-tuning."""
     parts = {
-        "centre": judge.scorer.centre,
-        "whitening": judge.scorer.whitening,
-        "fit": np.array(astuple(judge.fit)),
+        "centre": scoring.scorer.centre,
+        "whitening": scoring.scorer.directions,
+        "fit": np.array(astuple(scoring.fit)),
         "equilibrium": np.array(astuple(state)),
     }
     for role, network in (("generator", pair.generator), ("discriminator", pair.discriminator)):
@@ -34,17 +34,17 @@ def features(model: Model) -> list[str]:
     return sorted({name.partition("/")[0] for name in model.arrays})
 
 
-def judge(model: Model, feature: str) -> Judge:
+def feature_scorer(model: Model, feature: str) -> FeatureScorer:
     arrays, discriminator = model.arrays, Discriminator()
     _restore(discriminator, model, f"{feature}/discriminator")
     scorer = Scorer(discriminator, arrays[f"{feature}/centre"], arrays[f"{feature}/whitening"])
-    return Judge(scorer, ScoreFit(*arrays[f"{feature}/fit"].tolist()))
+    return FeatureScorer(scorer, ScoreFit(*arrays[f"{feature}/fit"].tolist()))
 
 
 def pair(model: Model, feature: str) -> Pair:
     generator = Generator()
     _restore(generator, model, f"{feature}/generator")
-    return Pair(generator, judge(model, feature).scorer.discriminator)
+    return Pair(generator, feature_scorer(model, feature).scorer.discriminator)
 
 
 def equilibrium(model: Model, feature: str) -> Equilibrium:

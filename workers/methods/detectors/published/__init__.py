@@ -9,4 +9,6 @@ PUBLISHED = {
     "rank-published": "published.rank",
     "subspace-published": "published.subspace",
     "graph-published": "published.graph",
+    "matrix-profile-published": "published.matrix_profile",
+    "gan-published": "published.gan",
 }

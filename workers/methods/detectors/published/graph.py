@@ -46,4 +46,5 @@ def over_average(indicator: NDArray[np.float64], frames: int) -> NDArray[np.floa
     known = [np.nan_to_num(indicator), ~np.isnan(indicator)]
     sums = np.pad(known, ((0, 0), (frames + 1, 0))).cumsum(axis=1)
     total, count = sums[:, frames:-1] - sums[:, : -frames - 1]
-    return indicator * count / np.where((count >= _FEWEST_AVERAGED) & (total > 0), total, np.nan)
+    known_total = np.where((count >= _FEWEST_AVERAGED) & (total > 0), total, np.nan)
+    return np.asarray(indicator * count / known_total)

@@ -18,7 +18,7 @@ _BATCH = 16
 #: The convergence constant of equation (7), and the windows that it is checked on.
 EPSILON = 0.1
 _CHECKED = 128
-#: A pair that has not converged plays on for this many rounds, each a tenth of its steps.
+#: A pair that has not converged trains on for this many rounds, each a tenth of its steps.
 _EXTRA_ROUNDS = 5
 #: Generated frames that are dropped, while the LSTMs leave their initial state.
 _RUN_IN = 4
@@ -58,7 +58,7 @@ def keep_to_last_layers(pair: Pair) -> None:
         network.last.requires_grad_(True)
 
 
-def play(
+def train(
     pair: Pair, measured: Tensor, steps: int, progress: Callable[[float], None]
 ) -> Equilibrium:
     """Train in place on `measured`, (windows, frames), drawing on torch's random state."""
@@ -80,9 +80,9 @@ def play(
 
 def equilibrium(pair: Pair, measured: Tensor) -> Equilibrium:
     with torch.no_grad():
-        real = pair.discriminator(_draw(measured, _CHECKED))
+        real = pair.discriminator(draw(measured, _CHECKED))
         fake = pair.discriminator(_generate(pair, measured, _CHECKED))
-    return Equilibrium(-float(_loss(real, fake)), float(real.sigmoid().mean()))
+    return Equilibrium(-float(loss(real, fake)), float(real.sigmoid().mean()))
 
 
 def backward(discriminator: Discriminator, real: Tensor, fake: Tensor) -> None:
@@ -95,21 +95,22 @@ def backward(discriminator: Discriminator, real: Tensor, fake: Tensor) -> None:
     real_logits, fake_logits = logits[: real.shape[1]], logits[real.shape[1] :]
     reversal = -torch.exp(-fake_logits.detach())
     fake.register_hook(lambda gradient: gradient * reversal)
-    _loss(real_logits, fake_logits).backward()
+    loss(real_logits, fake_logits).backward()
 
 
 def _step(pair: Pair, measured: Tensor, optimiser: torch.optim.Optimizer) -> None:
     optimiser.zero_grad()
-    backward(pair.discriminator, _draw(measured, _BATCH), _generate(pair, measured, _BATCH))
+    backward(pair.discriminator, draw(measured, _BATCH), _generate(pair, measured, _BATCH))
     optimiser.step()
 
 
-def _loss(real_logits: Tensor, fake_logits: Tensor) -> Tensor:
+def loss(real_logits: Tensor, fake_logits: Tensor) -> Tensor:
     """The negative of equation (3)."""
     return softplus(-real_logits).mean() + softplus(fake_logits).mean()
 
 
-def _draw(measured: Tensor, count: int) -> Tensor:
+def draw(measured: Tensor, count: int) -> Tensor:
+    """Random windows, as (frames, windows)."""
     return measured[torch.randint(len(measured), (count,))].T
 
 
