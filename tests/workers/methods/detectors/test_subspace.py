@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ from tests.naive import published_detectors as naive
 from tests.support import array_recordings
 from workers.methods.detectors import subspace
 from workers.methods.detectors.interface import Training
+from workers.methods.detectors.subspace import shifts
 
 
 def low_rank(rank, seed, frames=700):
@@ -50,3 +53,29 @@ def test_it_finds_the_sag_in_a_clip_of_one_second():
     values[:2, 80:90] -= 0.05
     clip = array_recordings.recording(values, rate=120)
     assert array_recordings.onsets(subspace.detect(clip, subspace.fit(Training([clip])))) == [80]
+
+
+def test_a_faint_step_that_all_channels_share_is_found_though_it_lies_in_the_subspace():
+    values = 1 + np.random.default_rng(0).normal(0, 1e-4, (9, 24_000))
+    model = subspace.fit(Training([array_recordings.recording(values, rate=120)]))
+    values[:, 12_000:] += 1.5e-4
+    signals = array_recordings.recording(values, rate=120)
+    found = subspace.detect(signals, array_recordings.stored(model))
+    assert array_recordings.onsets(found) == pytest.approx([12_015], abs=15)
+    assert subspace.detect(signals, replace(model, arrays={})) == []  # as the release fitted it
+
+
+def test_the_distance_of_a_change_is_hotellings():
+    rng = np.random.default_rng(0)
+    values = (rng.normal(size=(4, 3000)) + rng.normal(size=3000)).astype(np.float32)
+    changes = shifts.mean_changes(values, 3)
+    plain = [
+        values[:, at : at + 12].mean(axis=1) - values[:, at - 12 : at].mean(axis=1)
+        for at in range(12, 2989, 3)
+    ]
+    for found, expected in zip(changes, np.transpose(plain), strict=True):
+        assert np.corrcoef(found, expected)[0, 1] == pytest.approx(1, abs=1e-5)
+    wide = 0.01 * changes + np.float32(1.5) * np.sign(rng.normal(size=changes.shape[1]), dtype="f4")
+    along = wide.sum(axis=0) / 2
+    expected = np.abs(along) / np.sqrt((along**2).mean()) / 2
+    np.testing.assert_allclose(shifts.distances(wide), expected, rtol=1e-2)
