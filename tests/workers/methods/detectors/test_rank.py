@@ -7,7 +7,7 @@ from tests.support.noise_recordings import fitted, onsets, quiet, row
 from workers.methods.analysis import find_events
 from workers.methods.detectors import rank
 from workers.methods.detectors.interface import Training
-from workers.methods.detectors.rank.signature import LEAST_RATIO, singular_ratios
+from workers.methods.detectors.rank.singular import LEAST_RATIO, singular_ratios
 
 
 @pytest.mark.parametrize("columns", [2, 3, 23, 30, 31, 200])
@@ -35,7 +35,7 @@ def test_the_score_is_the_papers_rank_signature_on_another_scale():
     model = rank.fit(Training([quiet(20, 5, ("f",), rate=60)], settings={"threshold_frequency": 7}))
     model.arrays["spreads"][:] = 0.5
     (found,) = rank.detect(recording, model)
-    published = naive.rank_signature(recording.values.T, 30)[::10].max()
+    published = naive.rank_signature(recording.values.T, 30)[::15].max()
     assert found.score == pytest.approx(np.log1p(30 * published) / 0.5, rel=1e-3)
 
 

@@ -30,7 +30,7 @@ TUNABLE = {"window_s": Range(0.2, 2.0)} | dict.fromkeys(_THRESHOLDS.values(), Ra
 _LEAST_THRESHOLD = 7.0
 #: Windows that are measured in the length of one. An event stays in eta for a whole window, so
 #: measuring at every frame would find no more.
-_MEASURED_PER_WINDOW = 3
+_MEASURED_PER_WINDOW = 2
 #: The least spread of log(1 + w xi): eta must grow by about a third, however steady it is.
 _LEAST_SPREAD = 0.04
 #: Values of xi that it takes to measure their spread, and the spread that is assumed without.

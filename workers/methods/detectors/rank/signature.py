@@ -11,6 +11,7 @@ from catalog.domain.errors import UnsuitedError
 from catalog.domain.recording import Recording
 from catalog.domain.vocabulary import Quantity
 from workers.methods.detectors.detrend import STEADY, interpolated
+from workers.methods.detectors.rank.singular import singular_ratios
 from workers.methods.signal.noise import levels
 
 #: A stored model has a spread for each of these, in this order.
@@ -19,12 +20,8 @@ SIGNALS = STEADY
 WINDOW_S, FEWEST_FRAMES = 0.5, 6
 #: Alarms this many seconds apart are one.
 PAUSE_S = 1.5
-#: The least ratio that is reported. Below it lies the rounding of float32 samples.
-LEAST_RATIO = 3e-7
 #: Windows are compared only if each has this share of the channels that the other has.
 _SAME_CHANNELS = 0.8
-#: Windows that are decomposed together, which bounds the memory.
-_BATCH = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,27 +63,6 @@ def growths(signals: Recording, window: int, hop: int, *, per_unit: bool) -> Ite
         factors = np.where(comparable, eta[lag:] / eta[:-lag], np.nan)
         ends = signals.start + skipped + 2 * window + hop * np.arange(len(factors))
         yield Growth(signal, ends, factors)
-
-
-def singular_ratios(matrix: NDArray[np.floating], window: int, hop: int = 1) -> NDArray[np.float64]:
-    """s2 / s1 of every `hop`th window of a finite (frames, columns) matrix, from the first on.
-
-    They come from the smaller of a window's two Gram matrices, so the cost is linear in the
-    columns. That squares the ratio, which is about 1e-5 for frequency, and needs float64.
-    """
-    if len(matrix) < window:
-        return np.empty(0)
-    # Two copies: with one, NumPy picks a symmetric product that is slower on small matrices.
-    left, right = (
-        sliding_window_view(np.array(matrix, np.float64, order="C"), window, axis=0)[::hop]
-        for _ in range(2)
-    )
-    left, right = (right.mT, left) if matrix.shape[1] > window else (left, right.mT)
-    batches = (slice(first, first + _BATCH) for first in range(0, len(left), _BATCH))
-    squares = np.concatenate([np.linalg.eigvalsh(left[b] @ right[b])[:, -2:] for b in batches])
-    second, largest = squares.T
-    ratios: NDArray[np.float64] = np.sqrt(np.abs(second) / np.where(largest > 0, largest, 1))
-    return np.maximum(ratios, LEAST_RATIO)
 
 
 def _bases(voltages: NDArray[np.float32]) -> NDArray[np.float32]:
