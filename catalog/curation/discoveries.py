@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 import numpy as np
 from sqlalchemy import delete, func, select, text
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, aliased
 
 from catalog.curation.labels import TEACHES
 from catalog.db.models.discovery import Discovery, DiscoverySettings, MatrixProfile
@@ -126,22 +126,31 @@ def link_events(db: Session, source: Source, rows: Sequence[Discovery]) -> None:
     db.flush()
 
 
-def example_ids(db: Session, source: Source, each_label: int) -> list[int]:
-    """For each label, the latest events that a person or a log gave it."""
+def examples(db: Session, source: Source, each_label: int) -> dict[int, str]:
+    """For each label, the latest events that a person or a log gave it, by their ids."""
     place = func.row_number().over(partition_by=Event.label, order_by=Event.onset_frame.desc())
-    ranked = select(Event.event_id, place.label("place"))
+    ranked = select(Event.event_id, Event.label, place.label("place"))
     labelled = ranked.where(Event.source_id == source.source_id, TEACHES).subquery()
-    return sorted(db.scalars(select(labelled.c.event_id).where(labelled.c.place <= each_label)))
+    query = select(labelled.c.event_id, labelled.c.label).where(labelled.c.place <= each_label)
+    return {row.event_id: row.label for row in db.execute(query.order_by(labelled.c.event_id))}
 
 
 def carried_labels(db: Session, event_ids: Sequence[int]) -> dict[int, str]:
-    """For those of the events whose find matches a labelled event, that event's label."""
+    """For those of the events whose find matches a labelled event, that event's label.
+
+    One channel tells kinds apart less well than an event's whole signature. So by default only
+    added events, which may be too faint for that, take their label this way.
+    """
     if not event_ids:
         return {}
+    own = aliased(Event)
     query = (
-        select(Discovery.event_id, Event.label)
+        select(own.event_id, Event.label)
+        .select_from(Discovery)
+        .join(MatrixProfile)
+        .join(own, own.event_id == Discovery.event_id)
         .join(Event, Event.event_id == Discovery.example_id)
-        .where(Discovery.event_id.in_(event_ids), TEACHES)
+        .where(Discovery.event_id.in_(event_ids), TEACHES, own.added | MatrixProfile.published)
         .order_by(Discovery.correlation)  # of an event's finds, the clearest comes last and wins
     )
-    return {event_id: label for event_id, label in db.execute(query) if event_id and label}
+    return {event_id: label for event_id, label in db.execute(query) if label}

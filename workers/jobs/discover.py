@@ -93,7 +93,7 @@ def _channels(db: Session, source: Source, choices: Choices) -> list[ChannelRow]
         # Once a PMU has been searched it stays the one, so that its profile goes on growing.
         searched = discoveries.profiles(db, source)
         earlier = next((row.pmu for row in rows if row.channel_id in searched), None)
-        pmus = [*choices.pmus] or [earlier or discoveries.busiest_pmu(db, source)]
+        pmus = choices.pmus or [earlier or discoveries.busiest_pmu(db, source) or ""]
         held = [row.channel for row in rows]
         usual = {channel for pmu in pmus for channel in series.usual_channels(held, pmu)}
         rows = [row for row in rows if row.channel in usual]

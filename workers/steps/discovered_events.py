@@ -41,7 +41,7 @@ def catalogue_finds(
         examples = _nearest_examples(db, source, row.channel, profile, finds)
         hold(db, Lock.EVENTS, source.source_id)
         finds = discoveries.latest(db, profile, _FINDS)  # events may have gone meanwhile
-        standing = set(discoveries.example_ids(db, source, _EXAMPLES_A_LABEL))
+        standing = discoveries.examples(db, source, _EXAMPLES_A_LABEL)
         for find, example in zip(finds, examples, strict=True):
             find.example_id = example if example in standing else None
         discoveries.link_events(db, source, finds)
@@ -64,11 +64,11 @@ def _nearest_examples(
 ) -> list[int | None]:
     """For each find, the labelled event that the profile index points to."""
     ids, examples = [], []
-    wanted = discoveries.example_ids(db, source, _EXAMPLES_A_LABEL) if finds else []
-    for event_id, signature in signatures.load(db, source, wanted):
+    labels = discoveries.examples(db, source, _EXAMPLES_A_LABEL) if finds else {}
+    for event_id, signature in signatures.load(db, source, list(labels)):
         if len(series := Series.of(signature.signals, channel)):
             ids.append(event_id)
-            examples.append((signature.onset, series))
+            examples.append(discovery.Example(labels[event_id], signature.onset, series))
     search = discovery.Search.of(profile.window_frames, profile.taps, published=profile.published)
     places = discovery.nearest_example(search, [discoveries.to_repeat(f) for f in finds], examples)
     return [None if place is None else ids[place] for place in places]

@@ -38,7 +38,8 @@ _AMPLITUDE_GATE = 2.0
 _AMBIENT_REFUSED = 0.95
 #: A repeat's own shape begins this share of a window before its onset.
 _LEAD = 1 / 6
-#: A labelled event must match a repeat this nearly as well as its nearest neighbour does.
+#: A labelled event must match a repeat this nearly as well as its nearest neighbour does, and no
+#: event with another label may match it this nearly as well again.
 _NEARLY = 0.9
 
 
@@ -59,6 +60,15 @@ class Search:
         return series.values if self.published else whitened(series.values, self.taps)
 
 
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A labelled event: the frame of its onset, and one channel of its signature."""
+
+    label: str
+    onset: int
+    series: Series
+
+
 def window_frames(window_s: float, rate: float) -> int:
     if window_s * rate > _MOST_FRAMES:
         raise InputError(f"The window is at most {_MOST_FRAMES / rate:.4g} s here. Give less.")
@@ -74,16 +84,16 @@ def advance(
     """
     window, history = search.window, history.last(max(HISTORY_FRAMES - len(new), 0))
     own = joined([Series(history.frames, history.values), new])
+    correlation = np.full(len(own), -np.inf, np.float32)
+    neighbour = np.zeros(len(own), np.int64)
     if len(own) < window:
-        return history, []
+        return History(own.frames, own.values, correlation, neighbour), []
     before, after = known.frames < own.frames[0] - 1, known.frames > own.frames[-1] + 1
     whole = joined([known[before], known[after], own])
     first, compared = len(whole) - len(own), search.compared(whole)
     done = max(first + len(history.frames) - window + 1, 0)
     profile = extend(unmatched(done), compared, window, budget_s)
 
-    correlation = np.full(len(own), -np.inf, np.float32)
-    neighbour = np.zeros(len(own), np.int64)
     correlation[: len(own) - window + 1] = 1 - profile.distance[first:] ** 2 / (2 * window)
     neighbour[: len(own) - window + 1] = whole.frames[profile.index[first:]]
     nearer = np.flatnonzero(history.correlation > correlation[: len(history.frames)])
@@ -93,24 +103,32 @@ def advance(
 
 
 def nearest_example(
-    search: Search, repeats: Sequence[Repeat], examples: Sequence[tuple[int, Series]]
+    search: Search, repeats: Sequence[Repeat], examples: Sequence[Example]
 ) -> list[int | None]:
     """For each repeat, the place in `examples` of the event that it matches best, if it does.
 
-    An example is an event's onset and its signature. This is the profile index into them.
+    This is the profile index into the labelled events. In one channel, events of different kinds
+    may have one shape, so the default gives none where another label matches nearly as well.
     """
+    if not repeats or not examples:
+        return [None] * len(repeats)
     window, lead = search.window, round(_LEAD * search.window)
-    shapes = _normalised(np.array([each.shape for each in repeats]).reshape(-1, window))
-    best = np.array([_NEARLY * each.shape_correlation for each in repeats])
-    best = np.maximum(best, _by_chance(2 * lead * len(examples), window))
-    places = np.full(len(repeats), -1)
-    for place, (onset, series) in enumerate(examples):
-        start = onset - int(series.frames[0]) - 2 * lead
-        around = _cut(search.compared(series), start, window + 2 * lead)
-        matches = (shapes @ _normalised(sliding_window_view(around, window)).T).max(axis=1)
-        places[matches > best] = place
-        best = np.maximum(best, matches)
-    return [place if place >= 0 else None for place in places.tolist()]
+    shapes = _normalised(np.array([each.shape for each in repeats]))
+    matches = np.empty((len(repeats), len(examples)))
+    for place, example in enumerate(examples):
+        start = example.onset - int(example.series.frames[0]) - 2 * lead
+        around = _cut(search.compared(example.series), start, window + 2 * lead)
+        matches[:, place] = (shapes @ _normalised(sliding_window_view(around, window)).T).max(
+            axis=1
+        )
+    places, best = matches.argmax(axis=1), matches.max(axis=1)
+    clear = best > _NEARLY * np.array([each.shape_correlation for each in repeats])
+    clear &= best > _by_chance(2 * lead * len(examples), window)
+    if not search.published:
+        labels = np.array([example.label for example in examples])
+        rivals = np.where(labels == labels[places, None], 0, matches).max(axis=1)
+        clear &= rivals < _NEARLY * best
+    return [place if sure else None for place, sure in zip(places.tolist(), clear, strict=True)]
 
 
 def _repeats(search: Search, history: History, whole: Series) -> list[Repeat]:
