@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy.orm import Session
 
+from catalog.curation import identifications
 from catalog.db.models.events import TRUSTED_ORIGINS
 from catalog.db.models.measurements import Source
 from catalog.domain.errors import InputError
@@ -125,11 +126,12 @@ def _found(
             for e in trial_run.events_found(db, source, scope.detector, periods, progress)
         ]
     starts = [period.start for period in periods]
+    by_row_norm = identifications.published_locations(db, source)
     return [
         Verdict(
             to_ns(event.onset),
             event.identified_as,
-            tuple(event.location),
+            tuple(by_row_norm.get(event.event_id, event.location)),
             event.severity,
             event.label_origin in TRUSTED_ORIGINS,
         )

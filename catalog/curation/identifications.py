@@ -81,12 +81,21 @@ def record(
             "atom_id": atom_ids[answer.atom],
             "runner_up": answer.runner_up,
             "novelty_score": answer.novelty_score,
+            "location": [place.pmu for place in answer.places] or None,
+            "location_scores": [place.score for place in answer.places] or None,
         }
         for event_id, answer in answers.items()
         if answer
     ]
     if explained:
         db.execute(insert(IdentificationRow), explained)
+
+
+def published_locations(db: Session, source: Source) -> dict[int, list[str]]:
+    """By event id, the PMUs by row norm. Empty unless the dictionary has the published form."""
+    located = select(IdentificationRow).join(Event).where(Event.source_id == source.source_id)
+    rows = db.scalars(located.where(IdentificationRow.location.is_not(None)))
+    return {row.event_id: row.location or [] for row in rows}
 
 
 def follow_renames(db: Session, source: Source, renamed: Mapping[str, str]) -> None:

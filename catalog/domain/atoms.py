@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from catalog.domain.findings import Place
+
 
 @dataclass(frozen=True)
 class Preprocessing:
@@ -60,6 +62,8 @@ class Identification:
     runner_up: str | None
     #: Above 1, the event is unknown.
     novelty_score: float
+    #: Where the published form locates it, likeliest first. Empty in the extended form.
+    places: tuple[Place, ...] = ()
 
 
 @dataclass(frozen=True)

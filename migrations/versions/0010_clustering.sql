@@ -65,6 +65,8 @@ ALTER TABLE log_rows
 -- A dictionary's arrays know each label as it was learned, which renamed_from keeps.
 ALTER TABLE atoms ADD renamed_from text;
 ALTER TABLE identifications RENAME strangeness TO novelty_score;
+-- The published form's own location. The event's stays as it is, for when the form is changed back.
+ALTER TABLE identifications ADD location text[], ADD location_scores real[];
 -- applied: every past event has been identified with it since it became current.
 -- tested: how many labelled events its accuracy was measured on.
 ALTER TABLE dictionaries ADD applied boolean NOT NULL DEFAULT true, ADD tested integer;
@@ -264,7 +266,8 @@ GROUP BY s.name, d.dictionary_id;
 CREATE OR REPLACE VIEW report.identifications AS
 SELECT e.event_id, s.name AS source, e.identified_as, e.subspace_angle,
     e.identification_margin AS margin, i.runner_up, i.novelty_score AS strangeness, a.atom_id,
-    a.label AS atom_label, a.event_id AS example_event_id, d.version, i.novelty_score
+    a.label AS atom_label, a.event_id AS example_event_id, d.version, i.novelty_score,
+    i.location, i.location_scores
 FROM identifications i
 JOIN events e USING (event_id)
 JOIN sources s USING (source_id)
@@ -350,4 +353,8 @@ COMMENT ON COLUMN report.dictionaries.tested IS
     'How many labelled events were cross-validated. The only example of a label cannot be.';
 COMMENT ON COLUMN report.identifications.novelty_score IS
     'How unlike the best label''s examples the event is (no unit). Above 1 it is unknown.';
+COMMENT ON COLUMN report.identifications.location IS
+    'In the published form, up to ten PMUs by the norm of their voltage''s row. Otherwise NULL.';
+COMMENT ON COLUMN report.identifications.location_scores IS
+    'Each of those norms as a share of the first.';
 COMMENT ON COLUMN report.identifications.strangeness IS 'The earlier name of novelty_score.';

@@ -17,6 +17,19 @@ clusters_app = typer.Typer()
 app.add_typer(clusters_app, name="clusters")
 
 _LONGEST_LIST = 1000
+#: A terminal may cut off the last columns, so its table has those that say most first.
+_IN_TABLE = (
+    "cluster_id",
+    "source",
+    "size",
+    "label",
+    "kind",
+    "summary",
+    "representative_id",
+    "first_seen",
+    "last_seen",
+    "category",
+)
 
 
 @clusters_app.callback(invoke_without_command=True)
@@ -35,7 +48,9 @@ def list_clusters(
 
     with services.session() as db:
         rows = clusters.listing(db, None if source is None else sources.named(db, source))
-    terminal.print_rows(output_format, clusters.LISTED, rows)
+    shown = _IN_TABLE if output_format == Format.TABLE else clusters.LISTED
+    columns = [clusters.LISTED.index(name) for name in shown]
+    terminal.print_rows(output_format, shown, [[row[at] for at in columns] for row in rows])
     if not rows:
         terminal.say("There are no clusters yet. `pmucat analyze` finds events and clusters them.")
 

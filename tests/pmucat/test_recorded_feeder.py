@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.support import clustered_days
+from benchmarks.curation import clustered_days
 
 SOURCE = "recorded-feeder"
 

@@ -7,10 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from catalog.domain.recording import to_ns
-from catalog.readers.event_log import read_log
-from tests.support.clustered_days import analyse
-from tests.support.identified import (
+from benchmarks.curation.cases import (
     but,
     detected,
     learned,
@@ -19,6 +16,9 @@ from tests.support.identified import (
     share_right,
     without_a_fifth,
 )
+from benchmarks.curation.clustered_days import analyse
+from catalog.domain.recording import to_ns
+from catalog.readers.event_log import read_log
 
 SOURCE = "identified-grid"
 

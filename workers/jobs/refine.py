@@ -81,7 +81,8 @@ def _built_from(run: Run, current: DictionaryVersion, digest: bytes) -> int | No
     latest = dictionaries.version(
         run.db, run.source, dictionaries.latest_version(run.db, run.source)
     )
-    return next((s.version for s in (current, latest) if s.origin.digest == digest), None)
+    same = (stored for stored in (current, latest) if stored.origin.digest == digest)
+    return next((s.version for s in same if not forms.lacks_levels(s.dictionary)), None)
 
 
 def _examples(run: Run, labels: Mapping[int, str], how: Preprocessing) -> list[Example]:

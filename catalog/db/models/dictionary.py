@@ -60,6 +60,8 @@ class IdentificationRow(Base):
     atom_id: Mapped[Big] = mapped_column(ForeignKey("atoms.atom_id", ondelete="CASCADE"))
     runner_up: Mapped[str | None]
     novelty_score: Mapped[Real]
+    location: Mapped[list[str] | None]
+    location_scores: Mapped[list[float] | None]
 
 
 class DoubtfulLabel(Base):

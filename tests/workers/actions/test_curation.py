@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks.curation.source_factory import Curated, example
 from catalog.curation import log_rows
 from catalog.domain.errors import InputError, NotFoundError
 from catalog.samples import sources
-from tests.support.source_factory import Curated, example
 from workers.actions import curation, dictionary_versions
 from workers.jobs.interface import Run
 from workers.jobs.refine import refine

@@ -3,10 +3,10 @@
 import pytest
 from sqlalchemy.orm import Session
 
+from benchmarks.curation.source_factory import Curated, example
 from catalog.db import database
 from catalog.db.locks import Lock, hold
 from catalog.domain.errors import InputError, NotFoundError
-from tests.support.source_factory import Curated, example
 from workers.actions import curation, splitting
 from workers.jobs.interface import Run
 from workers.jobs.recluster import recluster

@@ -5,14 +5,14 @@ from dataclasses import replace
 import pytest
 from sqlalchemy import text
 
+from benchmarks.curation.cases import keeping
+from benchmarks.curation.source_factory import Curated, example
 from catalog.curation import dictionaries
 from catalog.db import database
 from catalog.db.locks import Lock, hold
 from catalog.db.models.measurements import ChannelRow
 from catalog.domain.errors import InputError, NotFoundError
 from catalog.samples import sources
-from tests.support.identified import keeping
-from tests.support.source_factory import Curated, example
 from workers.actions import curation, dictionary_versions
 from workers.jobs.interface import Run
 from workers.jobs.refine import refine
@@ -144,6 +144,10 @@ def test_the_chosen_form_is_kept_by_later_runs(feeder):
     feeder.refine()
     forms = feeder.sql("SELECT form FROM report.dictionaries ORDER BY version")
     assert forms == [("extended",), ("published",), ("published",)]
+    located = "SELECT DISTINCT location, location_scores FROM report.identifications"
+    assert feeder.sql(located) == [(["F1"], [1])]
+    feeder.refine(form="extended")
+    assert feeder.sql(located) == [(None, None)]
 
 
 def test_an_event_that_loses_its_data_loses_its_answer(feeder):

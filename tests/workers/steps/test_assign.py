@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.support.source_factory import APART_S, Curated, example
+from benchmarks.curation.source_factory import APART_S, Curated, example
 from workers.actions import curation, similarity
 
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from workers.methods.comparison import maxcorr
+from workers.methods.comparison import maxcorr, sizes
 from workers.methods.comparison.fingerprint import UNKNOWN_FAMILY, Fingerprints
 
 #: Events of one cause vary in size by this factor, which adds nothing to the distance.
@@ -75,13 +75,11 @@ def between_steps(ones: Fingerprints, others: Fingerprints) -> Matrix:
 
     Another phase or another PMU counts for as much as twice the size.
     """
-    one, other = ones["step"][:, None], others["step"]
-    with np.errstate(invalid="ignore"):
-        apart = 2 * np.abs(one - other) / (np.abs(one) + np.abs(other))
+    apart = sizes.apart(ones["step"], others["step"]).astype(np.float32, copy=False)
     apart += _unlike(ones["place"], others["place"])
     phased = np.outer(ones["phases"].any(axis=1), others["phases"].any(axis=1))
     apart += _unlike(ones["phases"], others["phases"]) * phased
-    return np.where((one != 0) & (other != 0), apart, np.float32(np.inf))
+    return apart
 
 
 def _log_ratios(ones: Fingerprints, others: Fingerprints) -> Matrix:

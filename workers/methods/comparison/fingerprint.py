@@ -45,8 +45,6 @@ FAINT = 2.0
 #: The waveform of a fault or of a breaker's operation follows from the load and the instant, and
 #: that of a faint event from the noise. So only the plainest differences part such events.
 _SLIGHT = 0.1
-#: Added to a voltage's move. Smaller ones say more of the distance to the PMU, and of the drift.
-_SMALL_VOLTAGE = 0.02
 #: Kinds that are told by what follows the seconds that a shape holds.
 _LASTING = (Kind.INTERRUPTION, Kind.UNDERVOLTAGE, Kind.OVERVOLTAGE)
 
@@ -59,7 +57,7 @@ def of(signature: Signature, assessment: Assessment) -> Fingerprints:
     record["kind"], record["family"], record["weight"] = _code(kind), _code(family), weight
     # A breaker's operation is as large as the load that it happens to carry.
     if kind != Kind.SWITCHING:
-        record["log_sizes"] = math.log(size.voltage + _SMALL_VOLTAGE), math.log(size.flow)
+        record["log_sizes"] = math.log(size.voltage + sizes.SMALL_VOLTAGE), math.log(size.flow)
     if kind == Kind.FAULT:
         record["faulted_phases"] = len(assessment.measures.phases)
     if size.has_step and weight == 1:

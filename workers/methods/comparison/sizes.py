@@ -4,6 +4,7 @@ import hashlib
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,16 +20,24 @@ from workers.methods.signal.noise import row_medians
 LEVEL_S, SPAN_S, FEWEST_FRAMES = 0.5, 4.0, 4
 #: That span is cut into this many parts. The last one shows what the event left behind.
 _PARTS = 4
+#: Peaks are sought from this many seconds before the onset, which may be late.
+_EARLY_S = 0.15
 #: A size is at least this many times the noise, so that two quiet signals have the same size.
 _LEAST_PEAK, _LEAST_RMS = 10.0, 3.0
 #: A step is clear, and a current is flowing, at this many times the noise.
-_CLEAR = 5.0
+CLEAR = 5.0
+#: A voltage under this many times its noise is that of a dead bus.
+_LIVE = 100.0
+#: Added to a voltage's move before sizes are compared. Smaller moves say more of the drift, and of
+#: how far away the PMU is, than of the event.
+SMALL_VOLTAGE = 0.02
 #: The length of the code that stands for a PMU. Two codes have a cosine of about 0.2.
 PLACE_LENGTH = 24
 
 _PHASES = "ABC"
 _V, _I = Quantity.VOLTAGE_MAGNITUDE, Quantity.CURRENT_MAGNITUDE
 _P, _Q = Quantity.ACTIVE_POWER, Quantity.REACTIVE_POWER
+_USED = (_V, _I, _P, _Q, Quantity.FREQUENCY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +61,7 @@ class Sizes:
 
     @property
     def has_step(self) -> bool:
-        return abs(self.step) > _CLEAR * self.step_noise
+        return abs(self.step) > CLEAR * self.step_noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,45 +77,78 @@ class _Layout:
     codes: NDArray[np.float64]
 
 
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """An event's channels as changes from their levels `before`. Arrays end in (rows,)."""
+
+    layout: _Layout
+    #: The rows of each quantity that have samples, and the voltages among them that are not dead.
+    has: dict[Quantity, NDArray[np.bool_]]
+    live: NDArray[np.bool_]
+    before: NDArray[np.float64]
+    #: The higher of the levels before and after.
+    level: NDArray[np.float64]
+    #: (parts, rows): the median of each part of the span.
+    parts: NDArray[np.float64]
+    peaks: NDArray[np.float64]
+    rms: NDArray[np.float64]
+    noise: NDArray[np.float64]
+
+
 def of(signature: Signature) -> Sizes:
+    return of_moves(moves(signature))
+
+
+def moves(signature: Signature) -> Moves:
     signals, onset = signature.signals, signature.onset
     layout = _layout(signals.channels)
-    span = max(signals.frames(SPAN_S), FEWEST_FRAMES)
     lead = signals.between(onset - max(signals.frames(LEVEL_S), FEWEST_FRAMES), onset)
     before = row_medians(lead.values[layout.rows]).astype(np.float64)
-    after = signals.between(onset, onset + span).values[layout.rows]
+    span = max(signals.frames(SPAN_S), FEWEST_FRAMES)
+    early = signals.frames(_EARLY_S)
+    after = signals.between(onset - early, onset + span).values[layout.rows]
     # A clip may end within the span.
-    held = np.flatnonzero(np.isfinite(after).any(axis=0))
-    moved = after[:, : held[-1] + 1 if len(held) else 1] - before[:, None]
+    recorded = np.flatnonzero(np.isfinite(after).any(axis=0)).max(initial=early) + 1
+    moved = (after[:, :recorded] - before[:, None]).astype(np.float32)
+    cuts = np.array_split(moved[:, early:], min(_PARTS, recorded - early), axis=1)
+    parts = np.array([row_medians(cut) for cut in cuts], np.float64)
     known = np.isfinite(moved)
-    cuts = np.array_split(moved, min(_PARTS, moved.shape[1]), axis=1)
-    parts = np.array([row_medians(cut) for cut in cuts])
-    moved, noise = np.where(known, moved, 0), signature.noise[layout.rows].astype(np.float64)
-    has = {quantity: rows & known.any(axis=1) for quantity, rows in layout.quantity.items()}
-
-    peaks = np.hypot(np.abs(moved).max(axis=1), _LEAST_PEAK * noise)
+    frames, filled = known.sum(axis=1), np.where(known, moved, 0).astype(np.float64)
+    has = {quantity: rows & (frames > 0) for quantity, rows in layout.quantity.items()}
+    noise = signature.noise[layout.rows].astype(np.float64)
     level = np.fmax(np.abs(before), before + np.fmax.reduce(parts))
-    # A dead bus has no level for its noise to be a share of.
-    live = has[_V] & (level > _LEAST_PEAK**2 * noise)
-    rms = np.sqrt(np.vecdot(moved, moved) / np.maximum(known.sum(axis=1), 1))
-    flows = has[_I] if has[_I].any() else has[_P] | has[_Q]
+    live = has[_V] & (level > _LIVE * noise)
+    rms = np.sqrt(np.vecdot(filled, filled) / np.maximum(frames, 1))
+    return Moves(layout, has, live, before, level, parts, np.abs(filled).max(axis=1), rms, noise)
 
+
+def of_moves(own: Moves) -> Sizes:
+    layout, has, noise, before = own.layout, own.has, own.noise, own.before
+    flows = has[_I] if has[_I].any() else has[_P] | has[_Q]
     directions = has[_P] + 1j * has[_Q] if has[_P].any() else flows.astype(complex)
-    steps = np.nan_to_num(parts[-1]) * directions
+    steps = np.nan_to_num(own.parts[-1]) * directions
     by_pmu = np.abs(layout.of_pmu @ steps)
-    own = layout.of_pmu[by_pmu.argmax()] if len(by_pmu) else np.zeros(0)
-    lowest, highest = before + np.fmin.reduce(parts), before + np.fmax.reduce(parts)
-    started = (before < INTERRUPTED * highest) & (highest > _CLEAR * noise)
-    stopped = (lowest < INTERRUPTED * before) & (before > _CLEAR * noise)
+    there = layout.of_pmu[by_pmu.argmax()] if len(by_pmu) else np.zeros(0)
+    lowest, highest = before + np.fmin.reduce(own.parts), before + np.fmax.reduce(own.parts)
+    started = (before < INTERRUPTED * highest) & (highest > CLEAR * noise)
+    stopped = (lowest < INTERRUPTED * before) & (before > CLEAR * noise)
     return Sizes(
-        voltage=_largest(peaks[live] / level[live]),
-        flow=_largest(np.hypot(rms, _LEAST_RMS * noise)[flows]),
-        step=complex(own @ steps) if flows.any() else complex(math.nan, math.nan),
-        step_noise=float(np.linalg.norm(own * noise * np.abs(directions))),
-        phases=_unit(np.abs(layout.of_phase @ (own * steps))),
+        voltage=_largest(np.hypot(own.peaks, _LEAST_PEAK * noise)[own.live] / own.level[own.live]),
+        flow=_largest(np.hypot(own.rms, _LEAST_RMS * noise)[flows]),
+        step=complex(there @ steps) if flows.any() else complex(math.nan, math.nan),
+        step_noise=float(np.linalg.norm(there * noise * np.abs(directions))),
+        phases=_unit(np.abs(layout.of_phase @ (there * steps))),
         place=_unit(by_pmu @ layout.codes),
-        switched=_switched(started, stopped, has[_I]) or _switched(started, stopped, has[_V]),
+        switched=_switched(started, stopped, has[_I]) or _switched(started, stopped, own.live),
     )
+
+
+def apart(ones: NDArray[Any], others: NDArray[Any]) -> NDArray[np.floating]:
+    """Between complex steps, as a share of their mean size. Infinite where either is zero."""
+    one = ones[:, None]
+    with np.errstate(invalid="ignore"):
+        shares = 2 * np.abs(one - others) / (np.abs(one) + np.abs(others))
+    return np.where((one != 0) & (others != 0), shares, np.float32(np.inf))
 
 
 def _largest(values: NDArray[np.float64]) -> float:
@@ -128,14 +170,14 @@ def _layout(channels: tuple[Channel, ...]) -> _Layout:
     rows = [
         row
         for row, channel in enumerate(channels)
-        if channel.quantity in (_V, _I, _P, _Q) and channel.phase not in UNBALANCE_PHASES
+        if channel.quantity in _USED and channel.phase not in UNBALANCE_PHASES
     ]
     used = [channels[row] for row in rows]
     pmus = list(dict.fromkeys(channel.pmu for channel in used))
     of_pmu = [[channel.pmu == pmu for channel in used] for pmu in pmus]
     return _Layout(
         np.array(rows, np.intp),
-        {q: np.array([c.quantity == q for c in used], bool) for q in (_V, _I, _P, _Q)},
+        {q: np.array([c.quantity == q for c in used], bool) for q in _USED},
         np.array(of_pmu, float).reshape(len(pmus), len(used)),
         np.array([[channel.phase == phase for channel in used] for phase in _PHASES], float),
         np.array([_code(pmu) for pmu in pmus]).reshape(len(pmus), PLACE_LENGTH),

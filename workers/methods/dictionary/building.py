@@ -9,7 +9,7 @@ import numpy as np
 from catalog.domain.atoms import Atom, Dictionary, Preprocessing
 from catalog.domain.findings import Signature
 from workers.methods.dictionary import Form, forest, novelty
-from workers.methods.dictionary.features import features
+from workers.methods.dictionary.features import OF_RESPONSE, features
 from workers.methods.dictionary.forms import observe
 from workers.methods.dictionary.response import Matrix, Response
 from workers.methods.dictionary.subspaces import Subspaces
@@ -28,6 +28,10 @@ _SIZE_SPREAD = 0.2
 _SLIP = 0.5
 #: and with further noise of up to this many times its own.
 _MORE_NOISE = 1.0
+#: Its levels vary by this standard deviation.
+_LEVEL_SPREAD = 0.15
+#: The levels are few beside the other features, so the trees are offered each this many times.
+_LEVEL_WEIGHT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +52,9 @@ def example(event_id: int, label: str, signature: Signature, how: Preprocessing)
     # Seeded by the onset, so that the same events give the same dictionary in any catalog.
     rng = np.random.default_rng(abs(signature.onset))
     count = _VARIANTS if how.form == Form.EXTENDED else 0
-    responses = [seen.response, *(_varied(seen.response, rng) for _ in range(count))]
-    return Example(event_id, label, seen.basis, np.array([features(r) for r in responses]))
+    responses = [_varied(seen.response, rng) for _ in range(count)]
+    varied = [np.append(features(r), rng.normal(seen.levels, _LEVEL_SPREAD)) for r in responses]
+    return Example(event_id, label, seen.basis, np.array([seen.features, *varied]))
 
 
 def _varied(response: Response, rng: np.random.Generator) -> Response:
@@ -71,7 +76,8 @@ def build(examples: Sequence[Example], how: Preprocessing, trees: int = TREES) -
         return Dictionary(how, atoms)
     labels = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
     variants = np.array([example.variants for example in ordered])
-    grown = forest.grow(np.concatenate(variants), labels.repeat(variants.shape[1]), trees)
+    offers = np.where(np.arange(variants.shape[2]) < OF_RESPONSE, 1, _LEVEL_WEIGHT)
+    grown = forest.grow(np.concatenate(variants), labels.repeat(variants.shape[1]), trees, offers)
     return Dictionary(how, atoms, vars(grown) | vars(novelty.survey(variants, labels)))
 
 

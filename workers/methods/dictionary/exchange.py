@@ -10,18 +10,20 @@ from numpy.typing import NDArray
 from catalog.domain.atoms import Atom, Dictionary, Preprocessing
 from catalog.domain.errors import InputError
 from workers.methods.dictionary import Form
-from workers.methods.dictionary.features import ASPECTS
+from workers.methods.dictionary.features import ASPECTS, OF_RESPONSE
 from workers.methods.dictionary.forest import LEAF
-from workers.methods.dictionary.forms import FASTEST_RATE, FEWEST_FRAMES
+from workers.methods.dictionary.forms import FASTEST_RATE, FEWEST_FRAMES, lacks_levels
 
 FORMAT = "pmucat-dictionary"
 #: Raise this with any change to the features or the arrays.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+#: How many features an example has, in each version that can be read.
+_FEATURES = {1: OF_RESPONSE, 2: len(ASPECTS)}
 MOST_BYTES = 64 * 2**20
 MOST_ATOMS = 20_000
 MOST_FRAMES = 10_000
 LONGEST_WINDOW_S = 60.0
-#: No trait comes near this, and no spread near the next; distances between them stay finite.
+#: No feature comes near this, and no spread near the next; distances between them stay finite.
 _LARGEST_NUMBER = 1e6
 _LEAST_SPREAD = 1e-3
 #: Lets a basis through that was rounded to five decimals.
@@ -46,7 +48,7 @@ def dumps(document: Document) -> str:
     dictionary = document.dictionary
     content = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": 1 if lacks_levels(dictionary) else FORMAT_VERSION,
         "preprocessing": asdict(dictionary.preprocessing),
         "examples": document.examples,
         "labels": dictionary.labels,
@@ -97,9 +99,9 @@ def _field(holder: object, key: str, *kinds: type) -> Any:
 
 def _document(content: Any) -> Document:
     _check(isinstance(content, dict) and content.get("format") == FORMAT, "it is not a dictionary")
+    features = _FEATURES.get(_field(content, "format_version", int, float), 0)
     _check(
-        _field(content, "format_version", int, float) == FORMAT_VERSION,
-        f"its format version is not {FORMAT_VERSION}, the one that this release reads",
+        features, f"its format version is not one that this release reads, 1 to {FORMAT_VERSION}"
     )
     how = _preprocessing(_field(content, "preprocessing", dict))
     atoms, examples = _field(content, "atoms", list), _field(content, "examples", int, float)
@@ -113,8 +115,8 @@ def _document(content: Any) -> Document:
     if how.form == Form.PUBLISHED:
         return Document(bare, int(examples))
     arrays = _arrays(_field(content, "arrays", dict))
-    _check_forest(arrays, len(bare.labels))
-    _check_examples(arrays, len(bare.labels))
+    _check_forest(arrays, len(bare.labels), features)
+    _check_examples(arrays, len(bare.labels), features)
     return Document(Dictionary(how, bare.atoms, arrays), int(examples))
 
 
@@ -164,13 +166,13 @@ def _arrays(content: dict[str, Any]) -> dict[str, NDArray[Any]]:
     return arrays
 
 
-def _check_forest(arrays: dict[str, NDArray[Any]], labels: int) -> None:
+def _check_forest(arrays: dict[str, NDArray[Any]], labels: int, features: int) -> None:
     """The compiled walk checks no index, so every one is checked here."""
     roots, trait, link, share = (arrays[n] for n in ("roots", "trait", "link", "left_share"))
     shapes = {array.shape for array in (trait, link, share, arrays["threshold"])}
     _check(roots.ndim == 1 and shapes == {(trait.size,)}, "its trees' arrays differ in length")
     sound_leaf = (trait == LEAF) & (link >= 0) & (link < labels)
-    sound_fork = (trait >= 0) & (trait < len(ASPECTS)) & (link > np.arange(len(link)) + 1)
+    sound_fork = (trait >= 0) & (trait < features) & (link > np.arange(len(link)) + 1)
     forks = np.flatnonzero(trait != LEAF)
     # In a set of trees, each node is a root or the child of just one node.
     reached = np.sort(np.concatenate([roots, forks + 1, link[forks]]))
@@ -182,14 +184,14 @@ def _check_forest(arrays: dict[str, NDArray[Any]], labels: int) -> None:
     )
 
 
-def _check_examples(arrays: dict[str, NDArray[Any]], labels: int) -> None:
+def _check_examples(arrays: dict[str, NDArray[Any]], labels: int, features: int) -> None:
     numbers, spreads = arrays["example_labels"], arrays["spreads"]
     _check(
         numbers.ndim == 1
-        and arrays["examples"].shape == (len(numbers), len(ASPECTS))
+        and arrays["examples"].shape == (len(numbers), features)
         and np.array_equal(np.unique(numbers), np.arange(labels))
         and (np.diff(numbers) >= 0).all()
-        and spreads.shape == (labels, len(ASPECTS))
+        and spreads.shape == (labels, features)
         and spreads.min() >= _LEAST_SPREAD,
         "its examples do not agree with its atoms' labels",
     )

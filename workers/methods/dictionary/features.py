@@ -10,6 +10,7 @@ from functools import lru_cache
 import numba
 import numpy as np
 
+from workers.methods.dictionary import levels
 from workers.methods.dictionary.clearing import STANDARD_S
 from workers.methods.dictionary.response import Kind, Matrix, Response
 
@@ -33,15 +34,17 @@ _PARTS = len(PART_ENDS)
 _COURSE_END = _PARTS + 5
 _PARTS_END = _COURSE_END + 7 * _PARTS
 _OF_A_KIND = _PARTS_END + 9 + 1
-#: (features,): 0 for the proportions of the course in time, 1 for its waveform, and 2 for the rest.
-#: The first two are the same whatever the event's sign and size.
-ASPECTS = np.tile(
-    np.repeat([1, 0, 2], [_PARTS, _COURSE_END - _PARTS, _OF_A_KIND - _COURSE_END]), len(Kind)
-)
+#: The features of the first second. A dictionary of the first release has only these; in later
+#: ones the features of `levels` follow.
+OF_RESPONSE = _OF_A_KIND * len(Kind)
+_KIND_ASPECTS = np.repeat([1, 0, 2], [_PARTS, _COURSE_END - _PARTS, _OF_A_KIND - _COURSE_END])
+#: (features,): 0 for the proportions of the course in time, 1 for its waveform, 2 for the rest of
+#: the first second, and 3 for the levels. The first two ignore the event's sign and size.
+ASPECTS = np.append(np.tile(_KIND_ASPECTS, len(Kind)), np.full(levels.COUNT, 3))
 
 
 def features(response: Response) -> Matrix:
-    """(features,), kind after kind, with NaN for each kind that the response has no row of."""
+    """(OF_RESPONSE,), kind after kind, with NaN for each kind that the response has no row of."""
     belief = _belief(response)
     changes = np.ascontiguousarray(response.changes * belief[:, None])
     noise = response.noise * belief

@@ -15,8 +15,9 @@ LEAF = -1
 class Forest:
     """All trees' nodes, each tree in preorder, so that a node's left child is the next node.
 
-    `roots` is (trees,) and the rest are (nodes,). A node sends an event left when its `trait` is
-    at most its `threshold`, and else to node `link`. A leaf's `link` is its label's number.
+    `roots` is (trees,) and the rest are (nodes,). A node sends an event left when the feature
+    numbered `trait` is at most its `threshold`, and else to node `link`. A leaf's `link` is its
+    label's number. Dictionary files hold these names.
     """
 
     roots: NDArray[np.int32]
@@ -27,17 +28,22 @@ class Forest:
     left_share: NDArray[np.float32]
 
     def votes(self, features: Matrix, labels: int) -> Matrix:
-        """Each label's share of the trees. Where a trait is NaN, a tree splits its vote."""
+        """Each label's share of the trees. Where a feature is NaN, a tree splits its vote."""
         nodes = (self.trait, self.threshold, self.link, self.left_share)
         return np.asarray(_votes(self.roots, *nodes, features.astype(np.float32), labels))
 
 
-def grow(features: Matrix, labels: NDArray[np.intp], trees: int) -> Forest:
-    """Learn from (examples, features), which may hold NaN, and each example's label number."""
+def grow(
+    features: Matrix, labels: NDArray[np.intp], trees: int, offers: NDArray[np.intp] | int = 1
+) -> Forest:
+    """Learn from (examples, features), which may hold NaN, and each example's label number.
+
+    A node chooses among a random few features. `offers` says how often each is in the draw.
+    """
     # Only learning needs scikit-learn, which takes a second to import.
     from sklearn.ensemble import ExtraTreesClassifier
 
-    known = np.flatnonzero(np.isfinite(features).any(axis=0))
+    known = np.arange(features.shape[1]).repeat(np.isfinite(features).any(axis=0) * offers)
     table = features[:, known]
     table = np.where(np.isnan(table), np.nanmedian(table, axis=0), table)
     model = ExtraTreesClassifier(trees, random_state=0).fit(table, labels)

@@ -7,8 +7,8 @@ import numpy as np
 from catalog.domain.atoms import Dictionary, Preprocessing
 from catalog.domain.findings import Signature
 from catalog.domain.vocabulary import Quantity
-from workers.methods.dictionary import Form, clearing
-from workers.methods.dictionary.features import denoised
+from workers.methods.dictionary import Form, clearing, levels
+from workers.methods.dictionary.features import OF_RESPONSE, denoised, features
 from workers.methods.dictionary.response import STEPS, Kind, Matrix, Response, cut
 from workers.methods.dictionary.subspaces import row_subspace
 
@@ -26,6 +26,11 @@ class Observation:
 
     response: Response
     basis: Matrix
+    levels: Matrix
+
+    @property
+    def features(self) -> Matrix:
+        return np.append(features(self.response), self.levels)
 
 
 def preprocessing(form: Form, source_rate: float) -> Preprocessing:
@@ -42,12 +47,21 @@ def observe(signature: Signature, how: Preprocessing) -> Observation | None:
     else:
         response = clearing.standardised(response, how.rate)
         matrix = denoised(response) / response.noise[:, None]
-    return Observation(response, row_subspace(matrix)) if np.any(matrix) else None
+    if not np.any(matrix):
+        return None
+    return Observation(response, row_subspace(matrix), levels.features(signature))
+
+
+def lacks_levels(dictionary: Dictionary) -> bool:
+    """Whether it is an extended dictionary of the first release."""
+    examples = dictionary.arrays.get("examples")
+    return examples is not None and examples.shape[1] == OF_RESPONSE
 
 
 def quantities(dictionary: Dictionary) -> list[Quantity]:
     """Those that a dictionary has learned from. An event needs at least one of them."""
     if dictionary.preprocessing.form == Form.PUBLISHED:
         return [Quantity.VOLTAGE_MAGNITUDE]
-    learned = np.isfinite(dictionary.arrays["examples"]).any(axis=0).reshape(len(Kind), -1)
+    examples = dictionary.arrays["examples"][:, :OF_RESPONSE]
+    learned = np.isfinite(examples).any(axis=0).reshape(len(Kind), -1)
     return [quantity for quantity, (kind, _) in STEPS.items() if learned[kind].any()]

@@ -1,8 +1,9 @@
 """Ranks the PMUs by how far their voltage phasor moved when an event began.
 
-Step 4 of Li, Wang and Chow ranks the row norms of a second of voltage magnitudes. Here the angle
-counts too, as the integral of frequency, and only the first frames count: the network answers
-at once and most near the cause, while later motion is that of the machines.
+Step 4 of Li, Wang and Chow ranks the row norms of a second of voltage magnitudes, as `by_row_norm`
+does. In `locate` the angle counts too, as the integral of frequency, and only the first frames
+count: the network answers at once and most near the cause, while later motion is that of the
+machines.
 """
 
 from dataclasses import replace
@@ -50,6 +51,19 @@ def locate(signature: Signature) -> tuple[Place, ...]:
     return places
 
 
+def by_row_norm(response: Response, basis: Matrix) -> tuple[Place, ...]:
+    """The paper's step 4: the norm of each voltage's row in the rank-r approximation.
+
+    `basis` is the (rank, frames) row subspace of the response's voltages.
+    """
+    rows = response.rows(Kind.VOLTAGE)
+    norms = np.zeros(len(response.names))
+    np.maximum.at(
+        norms, response.pmus[rows], np.linalg.norm(response.changes[rows] @ basis.T, axis=1)
+    )
+    return _places(response, norms)
+
+
 def _with_collapses(signature: Signature) -> Signature:
     """With zero for a voltage that vanishes in the very frame in which others show a fault.
 
@@ -86,6 +100,10 @@ def _ranked(response: Response, squares: Matrix) -> tuple[Place, ...]:
     sizes = np.sqrt(by_kind[Kind.VOLTAGE] + by_kind[Kind.FREQUENCY])
     if not sizes.any():
         sizes = np.sqrt(by_kind.max(axis=0))
+    return _places(response, sizes)
+
+
+def _places(response: Response, sizes: Matrix) -> tuple[Place, ...]:
     likeliest = np.argsort(-sizes, kind="stable")[:MOST_PLACES]
     return tuple(
         Place(response.names[pmu], float(sizes[pmu] / sizes[likeliest[0]]))

@@ -17,8 +17,8 @@ from workers.methods.dictionary.response import Matrix
 LIMITS = np.array([1.45, 1.55, 1.9])
 #: Added to a feature's standard deviation, by aspect: smaller differences come with any change of
 #: loading. A label with few examples has not shown its variety, so a lone one gets thrice this.
-_LEAST_SPREAD = np.array([0.2, 0.2, 0.3])[ASPECTS]
-#: The novelty_score of an event that has no quantity in common with the examples.
+_LEAST_SPREAD = np.array([0.2, 0.2, 0.3, 0.3])[ASPECTS]
+#: The novelty of an event that has no quantity in common with the examples.
 _MOST_NOVEL = 1e3
 
 
@@ -83,6 +83,6 @@ def survey(variants: Matrix, labels: NDArray[np.intp]) -> KnownExamples:
     for label in range(labels.max() + 1):
         own = variants[labels == label]
         spread = np.ma.masked_invalid(own).reshape(-1, own.shape[2]).std(axis=0).filled(0)
-        spreads.append(spread + _LEAST_SPREAD * (1 + 2 / len(own)))
+        spreads.append(spread + _LEAST_SPREAD[: len(spread)] * (1 + 2 / len(own)))
     examples = variants[:, 0].astype(np.float32)
     return KnownExamples(examples, labels.astype(np.int32), np.array(spreads, np.float32))

@@ -51,8 +51,9 @@ _LEVEL_S = 0.5
 #: The share of the common frequency's drift before the onset that is taken to go on. It is as
 #: large as a load change's effect, but it swings, so all of it would be too much.
 _DRIFT_LASTING = 0.5
-#: A row is left out when it has less than this share of the window.
-_LEAST_PRESENT = 0.5
+#: A row is left out when it has less than this share of the window. Where a clip ends early, it
+#: is that share of what was recorded, and of no less than the second share of the window.
+_LEAST_PRESENT, _SHORTEST = 0.5, 0.4
 #: The true onset is sought this far on each side of the given one.
 _SEARCH_S = 0.2
 #: A jump marks the onset when its energy is this many standard deviations above the noise's,
@@ -130,7 +131,9 @@ def cut(
     live = ~layout.voltage | (level > _LIVE * noise)
     kinds, pmus = layout.kinds, layout.pmus
     if not (live.all() and np.isfinite(changes).all()):
-        usable = live & (np.isfinite(changes).sum(axis=1) >= _LEAST_PRESENT * after)
+        known = np.isfinite(changes)
+        recorded = max(np.flatnonzero(known.any(axis=0)).max(initial=0) + 1, _SHORTEST * after)
+        usable = live & (known.sum(axis=1) >= _LEAST_PRESENT * recorded)
         changes, steps, noise = _bridged(changes[usable]), steps[usable], noise[usable]
         kinds, pmus = kinds[usable], pmus[usable]
     changes /= steps[:, None]

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 #: Events with this share of the highest severity are equals, as a breaker's closing and its
 #: opening are. The first of them is what the clip was recorded for.
-_AS_SEVERE = 0.9
+_AS_SEVERE = 0.98
 
 _Event = TypeVar("_Event")
 

@@ -2,10 +2,10 @@
 
 import pytest
 
+from benchmarks.curation.source_factory import RATE, example
 from catalog.domain.errors import UnsuitedError
 from pmucat.simulation import feeder
 from pmucat.simulation.plan import Disturbance
-from tests.support.source_factory import RATE, example
 from workers.methods.comparison import search
 
 

@@ -6,10 +6,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from benchmarks.curation.source_factory import example
 from catalog.domain.findings import Signature
 from catalog.domain.recording import FrameGrid, Recording
 from catalog.domain.vocabulary import Channel, Quantity
-from tests.support.source_factory import example
 from workers.methods.clustering.active import FOUNDING_RADIUS
 from workers.methods.comparison import maxcorr, shape
 

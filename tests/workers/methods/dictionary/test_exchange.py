@@ -1,13 +1,15 @@
 import json
+from dataclasses import replace
 from functools import cache, reduce
 from operator import getitem
 
 import numpy as np
 import pytest
 
+from benchmarks.curation.cases import examples, simulated
 from catalog.domain.errors import InputError
-from tests.support.identified import examples, simulated
 from workers.methods.dictionary import Form, building, exchange
+from workers.methods.dictionary.features import OF_RESPONSE
 from workers.methods.dictionary.identification import Identifier
 
 
@@ -31,6 +33,17 @@ def test_a_dictionary_answers_the_same_after_a_round_trip(form):
     for case in simulated()[8:]:
         answers = [Identifier(each).identify(case.signature) for each in (read, dictionary)]
         assert answers[0] == answers[1]
+
+
+def test_a_file_of_the_first_format_is_read_answers_and_is_written_as_it_was():
+    made, how = examples(simulated()[:8])
+    first = [replace(each, variants=each.variants[:, :OF_RESPONSE]) for each in made]
+    text = exchange.dumps(exchange.Document(building.build(first, how, trees=5), 8))
+    assert json.loads(text)["format_version"] == 1
+    read = exchange.loads(text.encode(), "study.json")
+    assert json.loads(exchange.dumps(read)) == json.loads(text)
+    said = [Identifier(read.dictionary).identify(case.signature).label for case in simulated()[:8]]
+    assert said == [case.label for case in simulated()[:8]]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

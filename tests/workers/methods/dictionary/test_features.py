@@ -14,7 +14,7 @@ def response(changes, kinds):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_compiled_traits_are_the_plain_ones(seed):
+def test_compiled_features_are_the_plain_ones(seed):
     changes = np.random.default_rng(seed).normal(0, 100, (8, 30)).cumsum(axis=1)
     table = features(response(changes, [0] * 4 + [2] * 4)).reshape(len(Kind), -1)
     for kind, rows in ((Kind.VOLTAGE, changes[:4]), (Kind.CURRENT, changes[4:])):
@@ -23,14 +23,15 @@ def test_compiled_traits_are_the_plain_ones(seed):
     assert np.isfinite(table).all(axis=1).tolist() == [True, False, True, False, False]
 
 
-def test_the_course_ignores_sign_and_size_and_the_other_traits_do_not():
+def test_the_course_ignores_sign_and_size_and_the_other_features_do_not():
     changes = np.random.default_rng(0).normal(0, 100, (8, 30))
     one, other = (features(response(scale * changes, [0] * 4 + [1] * 4)) for scale in (1, -7))
-    np.testing.assert_allclose(one[ASPECTS < 2], other[ASPECTS < 2], atol=1e-3)
+    course = ASPECTS[: len(one)] < 2
+    np.testing.assert_allclose(one[course], other[course], atol=1e-3)
     assert np.nanmax(np.abs(one - other)) > 5
 
 
-def test_traits_do_not_depend_on_which_pmu_saw_what():
+def test_features_do_not_depend_on_which_pmu_saw_what():
     changes = np.random.default_rng(0).normal(0, 100, (8, 30))
     kinds, turned = [0] * 4 + [1] * 4, [1, 2, 3, 0, 5, 6, 7, 4]
     np.testing.assert_allclose(

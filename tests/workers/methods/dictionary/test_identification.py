@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.naive import dictionary as naive
-from tests.support.identified import (
+from benchmarks.curation.cases import (
     GRID,
+    Case,
     but,
     examples,
     keeping,
@@ -17,6 +17,8 @@ from tests.support.identified import (
     simulated,
     without_a_fifth,
 )
+from benchmarks.curation.source_factory import example
+from tests.naive import dictionary as naive
 from workers.methods.dictionary import Form, building
 from workers.methods.dictionary.identification import Identifier
 
@@ -116,14 +118,39 @@ def test_the_published_form_answers_as_the_paper_does(later):
         answer = Identifier(dictionary).identify(case.signature)
         label, angle = naive.identify(atoms, case.signature)
         assert (answer.label, answer.angle) == (label, pytest.approx(angle, abs=1e-3))
+        assert [place.pmu for place in answer.places] == naive.locate(case.signature)[:10]
+
+
+def test_a_clip_that_ends_soon_after_its_event_is_identified(dictionary, later):
+    def cut_short(case):
+        signature = case.signature
+        signals = signature.signals.between(signature.signals.start, signature.onset + 12)
+        return replace(case, signature=replace(signature, signals=signals))
+
+    faults = [cut_short(case) for case in only(later, "short_circuit")]
+    assert names(dictionary, faults) == ["short_circuit"] * 6
+
+
+def test_an_event_far_larger_than_a_labels_examples_is_unknown():
+    known = learned([Case(example("motor_start", n, 0.3), "pump", ()) for n in range(3)])
+    others = [Case(example("motor_start", 4, size), "", ()) for size in (0.45, 4)]
+    assert names(known, others) == ["pump", None]
+
+
+def test_devices_of_one_shape_are_told_apart_by_their_steps_from_one_example_each():
+    def banks(seed):
+        sizes = (1, 1.2, 1.45, 1.75)
+        return [Case(example("capacitor_on", seed, size), str(size), ()) for size in sizes]
+
+    assert share_right(learned(banks(0)), banks(1) + banks(2)) == 1
 
 
 def test_pruning_leaves_every_example_near_an_atom_of_its_label(dictionary):
     made, _ = examples(simulated())
     assert len(dictionary.atoms) < len(made) / 2
-    for example in made:
-        own = [atom.basis.T for atom in dictionary.atoms if atom.label == example.label]
-        assert min(naive.angle(example.basis.T, basis) for basis in own) < building.PRUNING_ANGLE
+    for each in made:
+        own = [atom.basis.T for atom in dictionary.atoms if atom.label == each.label]
+        assert min(naive.angle(each.basis.T, basis) for basis in own) < building.PRUNING_ANGLE
 
 
 def test_the_same_events_give_the_same_dictionary(dictionary):

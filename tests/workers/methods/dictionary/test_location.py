@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.curation.cases import GRID, keeping, only, shifted, simulated
 from catalog.domain.findings import Place
 from catalog.domain.vocabulary import Quantity
-from tests.support.identified import GRID, keeping, only, shifted, simulated
 from workers.methods.dictionary.location import MOST_PLACES, locate
 
 

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.curation.cases import simulated
 from catalog.domain.findings import Signature
 from catalog.domain.vocabulary import Quantity
 from tests.naive import dictionary as naive
 from tests.support.array_recordings import recording
-from tests.support.identified import simulated
 from workers.methods.dictionary import clearing
 from workers.methods.dictionary.response import FREQUENCY_STEP_HZ, VOLTAGE_STEP, Kind, cut
 

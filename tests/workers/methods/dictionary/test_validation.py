@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.curation.cases import examples, only, simulated
 from catalog.domain.atoms import Doubt, Identification
-from tests.support.identified import examples, only, simulated
 from workers.methods.dictionary import validation
 from workers.methods.dictionary.building import Example
 from workers.methods.dictionary.validation import Incumbent

@@ -1,14 +1,15 @@
-"""Labelled events for the dictionary's tests and benchmark, and ways to spoil and score them."""
+"""Labelled events for tests and benchmarks, and ways to spoil and score them."""
 
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import cache, lru_cache
 
 import numpy as np
 
 from catalog.db import database
 from catalog.domain.findings import Signature
+from catalog.domain.measures import Assessment
 from catalog.domain.recording import to_ns
-from catalog.events import signatures
+from catalog.events import assessments, signatures
 from catalog.readers.event_log import read_log
 from catalog.samples import sources
 from pmucat.simulation import grid, plan
@@ -27,6 +28,11 @@ class Case:
     signature: Signature
     label: str
     location: tuple[str, ...]
+    #: The rest is known only of an event that `analyze` found.
+    assessment: Assessment = field(default_factory=Assessment)
+    vector: tuple[str, ...] = ()
+    cluster_id: int = 0
+    record: str = ""
 
 
 @cache
@@ -55,20 +61,42 @@ def detected(pmucat, source, folder, *days):
     rows = pmucat.sql("SELECT event_id, onset FROM report.events WHERE source = %s", [source])
     logged = [row for day in days for row in read_log(folder / f"day{day}.events.csv")]
     pairs = scoring.detection([to_ns(row["onset"]) for row in rows], logged).pairs
-    truth = {rows[found]["event_id"]: logged[entry] for entry, found in pairs}
+    truth = {rows[at]["event_id"]: (logged[n].label, logged[n].location) for n, at in pairs}
+    return stored(pmucat, source, truth)
+
+
+def stored(pmucat, source, truth):
+    """The events whose ids `truth` gives a label and a location."""
+    query = "SELECT event_id, features, cluster_id, record FROM report.events WHERE source = %s"
+    rows = {row["event_id"]: row for row in pmucat.sql(query, [source])}
     with database.session(pmucat.database_url) as db:
-        stored = signatures.load(db, sources.named(db, source), list(truth))
-        return [Case(signature, truth[n].label, truth[n].location) for n, signature in stored]
+        assessed = assessments.load(db, list(truth))
+        return [
+            Case(
+                signature,
+                *truth[n],
+                assessed[n],
+                tuple(rows[n]["features"]),
+                rows[n]["cluster_id"],
+                rows[n]["record"] or "",
+            )
+            for n, signature in signatures.load(db, sources.named(db, source), list(truth))
+        ]
 
 
 def examples(cases, form=Form.EXTENDED):
     how = forms.preprocessing(form, cases[0].signature.signals.rate)
-    made = [building.example(n, case.label, case.signature, how) for n, case in enumerate(cases)]
-    return [example for example in made if example], how
+    made = [_example(case.label, case.signature, how) for case in cases]
+    return [replace(example, event_id=n) for n, example in enumerate(made) if example], how
 
 
-def learned(cases, form=Form.EXTENDED):
-    return building.build(*examples(cases, form))
+@lru_cache(maxsize=512)
+def _example(label, signature, how):
+    return building.example(0, label, signature, how)
+
+
+def learned(cases, form=Form.EXTENDED, trees=building.TREES):
+    return building.build(*examples(cases, form), trees)
 
 
 def refined(cases):

@@ -9,9 +9,9 @@ from typing import Any
 
 from sklearn.metrics import adjusted_rand_score, matthews_corrcoef
 
+from benchmarks.runner import Pmucat
 from catalog.domain.recording import to_ns
 from catalog.readers.event_log import read_log
-from tests.support.runner import Pmucat
 from workers.methods.evaluation import scoring
 
 Rows = list[dict[str, Any]]
@@ -76,7 +76,7 @@ def columns(rows: Rows) -> tuple[list[str], list[int]]:
 
 def feeder_days(pmucat: Pmucat, source: str, folder: Path) -> FeederDays:
     analyse(pmucat, source, folder, 1)
-    pmucat("run", "recluster", "--source", source)
+    pmucat("run", "recluster", "--source", source, "--method", "default")
     names = majorities(*columns(with_kinds(pmucat, source, folder, 1)))
     for cluster_id, name in names.items():
         pmucat("label", "cluster", cluster_id, name)
