@@ -56,9 +56,8 @@ def add_event(
         slack = _ROUNDING / 4 if onset.microsecond else _ROUNDING
         earliest, latest = onset - slack, onset + slack
     sought = range(grid.frame_at(earliest), grid.frame_at(latest) + 1)
-    found = added_event.cut(
-        db, source, grid.frame_at(onset), sought, until and grid.frame_at(until)
-    )
+    stop = grid.frame_at(until) if until else None
+    found = added_event.cut(db, source, grid.frame_at(onset), sought, stop)
     event = added_event.store(db, curation.locked_source(db, source.source_id), found)
     corrections.record(db, event, "add", None, author)
     _catalogue(db, source, event)
