@@ -4,14 +4,14 @@ import os
 import random
 from contextlib import suppress
 from copy import deepcopy
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
 from sqlalchemy import text
 
 from catalog.db import backup
-from catalog.domain.errors import UnsuitedError
+from catalog.domain.errors import InputError, UnsuitedError
 from catalog.events import analysis_settings, signatures
 from catalog.samples import ingest, sources
 from pmucat.simulation import grid
@@ -51,6 +51,8 @@ class History:
         self.chance = random.Random(seed)
         #: By event id: a person's label with the waveform that it was given to; and dismissals.
         self.labels, self.dismissed, self.saved = {}, set(), None
+        #: The events that people have added or written about.
+        self.worked_on = set()
         self.created, self.copy, self.cursor, self.labels_checked = {}, {}, 0, 0
         self._store(0, 0)
         analysis_settings.choose_detectors(db, self.source, ["transient", "frequency"])
@@ -98,6 +100,17 @@ class History:
             corrections.dismiss_event(self.db, event_id)
             self.dismissed.add(event_id)
 
+    def add(self):
+        seconds = 60 * self.chance.randrange(FILES) + self.chance.choice([10, 25])
+        with suppress(InputError):  # no samples, or an event already
+            onset = START + timedelta(seconds=seconds)
+            self.worked_on.add(corrections.add_event(self.db, self.source, onset))
+
+    def note(self):
+        if event_id := self._any_event():
+            corrections.note_event(self.db, event_id, "Seen")
+            self.worked_on.add(event_id)
+
     def recluster(self):
         with suppress(UnsuitedError):  # too few events
             run_inline(self.db, "recluster", self.source)
@@ -108,17 +121,18 @@ class History:
 
     def backup(self):
         backup.write(self.url, self.file, lambda *_: None)
-        self.saved = deepcopy((self.labels, self.dismissed))
+        self.saved = deepcopy((self.labels, self.dismissed, self.worked_on))
 
     def restore(self):
         if self.saved:
             backup.restore(self.url, self.file, lambda *_: None, replace=True)
             self.db.expunge_all()
-            self.labels, self.dismissed = deepcopy(self.saved)
+            self.labels, self.dismissed, self.worked_on = deepcopy(self.saved)
 
     def check(self):
         every = "SELECT * FROM report.events UNION ALL SELECT * FROM report.dismissed_events"
         rows = {row.event_id: row for row in self.db.execute(text(every))}
+        assert self.worked_on <= rows.keys()
         manual = {e: row.label for e, row in rows.items() if row.label_origin == "manual"}
         assert manual == {event_id: label for event_id, (label, _) in self.labels.items()}
         for event_id, (_, then) in self.labels.items():
@@ -146,7 +160,7 @@ def test_no_label_is_lost_or_moved_no_id_reused_and_the_feed_stays_true(
 ):
     history = History(db, database_url, versions, tmp_path / "backup", seed)
     weights = {"ingest": 3, "replace": 3, "analyse": 6, "label": 4, "dismiss": 2}
-    weights |= dict.fromkeys(["recluster", "retention", "backup", "restore"], 1)
+    weights |= dict.fromkeys(["add", "note", "recluster", "retention", "backup", "restore"], 1)
     for step in history.chance.choices(list(weights), list(weights.values()), k=STEPS):
         print(step)  # shown with a failure
         getattr(history, step)()
