@@ -168,7 +168,7 @@ def decoding() -> Iterator[Table]:
     from catalog.readers.c37118.encoding import Encoder
     from catalog.readers.c37118.frames import Kind
     from catalog.readers.reading import ReadOptions
-    from catalog.report import comtrade_writer
+    from catalog.report.formats import comtrade_writer
     from pmucat.simulation import feeder, grid
 
     def read(path: Path) -> int:

@@ -13,7 +13,8 @@ import polars as pl
 from benchmarks import influx
 from benchmarks.harness import DATA, Table
 from benchmarks.runner import Pmucat
-from catalog.report import export, query, sample_tables, views
+from catalog.report import query, sample_tables, views
+from catalog.report.formats import export
 from catalog.report.selection import Selection
 
 _DAY = "grid39/day1.parquet"

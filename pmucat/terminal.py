@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime, tzinfo
 
-from catalog.report import text_formats
+from catalog.report.formats import text_formats
 
 #: Without a terminal, progress is a line of its own this often.
 _LOG_EVERY_S = 10.0

@@ -21,7 +21,8 @@ from catalog.domain.files import whole_file
 from catalog.domain.prefetch import one_ahead
 from catalog.domain.recording import to_datetime
 from catalog.domain.vocabulary import Channel
-from catalog.report import export, sample_arrays, text_formats
+from catalog.report import sample_arrays
+from catalog.report.formats import export, text_formats
 from catalog.report.query import Answer, Row
 from catalog.report.sample_arrays import Frames
 from catalog.report.selection import Selection

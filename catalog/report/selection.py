@@ -1,6 +1,5 @@
 """The filters that commands, pages and notebooks share, as SQL with parameters."""
 
-import math
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -22,6 +21,12 @@ EVENT_COLUMNS = (
     *("cluster_id", "location", "kind", "severity"),
 )
 _COMPARISONS = ("<=", ">=", "<", ">")
+# Measures are stored as `real`. A limit is cast to that too, so that a stored 0.85 equals 0.85.
+_DEEP_ENOUGH = "voltage_min <= (1 - %(min_depth)s / 100.0)::real"
+
+
+def _fits_real(value: float) -> bool:
+    return value == 0 or 1e-30 < abs(value) < 1e30
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class Bound:
     @classmethod
     def parse(cls, text: str) -> "Bound":
         found = re.fullmatch(r"\s*(\w+)\s*([<>]=?)\s*([-+]?\d*\.?\d+(?:[eE][-+]?\d\d?)?)\s*", text)
-        if not found:
+        if not found or not _fits_real(float(found[3])):
             raise InputError(f"{text!r} is no limit on a measure. Write one like voltage_min<0.9.")
         return cls(found[1], found[2], float(found[3]))
 
@@ -68,8 +73,8 @@ class Selection:
     def __post_init__(self) -> None:
         if self.min_depth is not None and not 0 <= self.min_depth <= 100:
             raise InputError("A sag's depth is in per cent. Give a number from 0 to 100.")
-        if self.min_severity is not None and not math.isfinite(self.min_severity):
-            raise InputError("The least severity must be a number.")
+        if self.min_severity is not None and not _fits_real(self.min_severity):
+            raise InputError("The least severity must be a number, such as 1.")
 
     @property
     def parameters(self) -> dict[str, object]:
@@ -108,8 +113,8 @@ class Selection:
             (self.kinds or None, "kind", "events", kind),
             (self.min_severity, "severity", "events", "severity >= %(min_severity)s::real"),
             (self.min_duration, "ended", "events", "ended - onset >= %(min_duration)s"),
-            (self.min_depth, "voltage_min", "measures", "voltage_min <= 1 - %(min_depth)s / 100.0"),
-            *((bound, bound.measure, "measures", str(bound)) for bound in self.bounds),
+            (self.min_depth, "voltage_min", "measures", _DEEP_ENOUGH),
+            *((bound, bound.measure, "measures", f"{bound}::real") for bound in self.bounds),
         ):
             if column in columns or "event_id" not in columns:
                 conditions.append((given, column, sql))

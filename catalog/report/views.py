@@ -8,7 +8,8 @@ from typing import Any
 
 from catalog.domain.errors import InputError, NotFoundError
 from catalog.domain.files import whole_file
-from catalog.report import export, query, server_csv
+from catalog.report import query
+from catalog.report.formats import export, server_csv
 from catalog.report.selection import Selection, time_column
 
 _COLUMNS = """

@@ -17,7 +17,7 @@ from catalog.domain.findings import Signature
 from catalog.domain.recording import FrameGrid, Recording
 from catalog.domain.vocabulary import Channel
 from catalog.events import signatures
-from catalog.report import comtrade_writer, export
+from catalog.report.formats import comtrade_writer, export
 from catalog.report.query import Answer
 from catalog.report.selection import Selection
 from catalog.samples import sources, windows

@@ -14,7 +14,8 @@ import polars as pl
 import pyarrow as pa
 
 from catalog.domain.errors import InputError
-from catalog.report import arrow, browse, feed, health, query, sample_tables, views, waveforms
+from catalog.report import browse, feed, health, query, sample_tables, views, waveforms
+from catalog.report.formats import arrow
 from catalog.report.local_time import Moment, zone_named
 from catalog.report.selection import Filters, selected
 from pmucat import exporting

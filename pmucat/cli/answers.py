@@ -11,7 +11,8 @@ import typer
 
 from catalog.domain.errors import InputError
 from catalog.domain.units import duration, rounded
-from catalog.report import facts, text_formats
+from catalog.report import facts
+from catalog.report.formats import text_formats
 from catalog.report.local_time import zone_named
 from pmucat import terminal
 from pmucat.cli.options import (
@@ -72,7 +73,7 @@ def sql(
     if file is None:
         print_answer(text, output, verbatim=verbatim, zone=zone)
         return
-    from catalog.report import export
+    from catalog.report.formats import export
     from catalog.report.query import ask
     from pmucat.services import database_url
 

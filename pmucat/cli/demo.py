@@ -1,5 +1,6 @@
 """The demonstration."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -13,6 +14,10 @@ def demo(
         bool, typer.Option("--train", help="Also train the neural detector, which takes minutes.")
     ] = False,
     remove: Annotated[bool, typer.Option("--remove", help="Delete the demo's sources.")] = False,
+    write: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Only write two CSV recordings there, to practise on."),
+    ] = None,
 ) -> None:
     """Catalog the events of two simulated recordings. They become the sources demo-*.
 
@@ -20,7 +25,9 @@ def demo(
     """
     from pmucat import demonstration
 
-    if remove:
+    if write:
+        demonstration.write(write)
+    elif remove:
         demonstration.remove()
     else:
         demonstration.run(train=train)

@@ -70,6 +70,12 @@ class _Terminals:
     far: NDArray[np.int64]
 
 
+def sites(grid: Grid) -> dict[str, tuple[float, float]]:
+    """Where each bus lies, east and north, from -1 to 1."""
+    network = generate(grid.buses, np.random.default_rng(grid.seed))
+    return {_pmu(bus): (east, north) for bus, (east, north) in enumerate(network.sites.tolist())}
+
+
 def simulate(
     seconds: float,
     grid: Grid | None = None,

@@ -22,6 +22,8 @@ MOST_LINE_ANGLE = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    #: (buses, 2): where each lies, east and north, from -1 to 1.
+    sites: NDArray[np.float64]
     #: (lines, 2): the buses at each end. No line's loss splits the network.
     lines: NDArray[np.int64]
     #: (lines,)
@@ -79,7 +81,7 @@ def generate(buses: int, rng: np.random.Generator) -> Network:
     shunts[generators] = rating / (1j * MACHINE_REACTANCE)
     emf = voltage[generators] + injected[generators] / shunts[generators]
     impedance = np.linalg.inv(branches + np.diag(shunts))
-    return Network(lines, admittance, generators, rating, emf, load, impedance, voltage)
+    return Network(sites, lines, admittance, generators, rating, emf, load, impedance, voltage)
 
 
 def _lines(sites: NDArray[np.float64], distance: NDArray[np.float64]) -> NDArray[np.int64]:

@@ -3,7 +3,7 @@
 import csv
 import io
 
-from catalog.report.text_formats import inert, scalar
+from catalog.report.formats.text_formats import inert, scalar
 
 
 def as_csv(table, verbatim):

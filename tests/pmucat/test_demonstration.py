@@ -21,11 +21,17 @@ def test_the_demo_says_that_it_is_simulated_and_names_events_beyond_its_logs(pmu
         assert origins & {"cluster", "dictionary", "neighbour"}
 
 
-def test_the_two_queries_that_it_suggests_give_rows(pmucat, demo):
-    queries = [line for line in demo.splitlines() if line.startswith("  pmucat sql")]
-    assert len(queries) == 2
-    for line in queries:
-        assert len(pmucat(*shlex.split(line)[1:]).stdout.splitlines()) > 2
+def test_it_ends_with_a_dozen_events_of_many_kinds_and_with_questions_that_have_answers(
+    pmucat, demo, tmp_path, monkeypatch
+):
+    kinds = re.findall(r"^\d+ +(\w+) +[A-Z]", demo, re.M)
+    assert len(kinds) == 12
+    assert len(set(kinds)) >= 8
+    monkeypatch.chdir(tmp_path)
+    questions = re.findall(r"^  pmucat ((?:show|events|sql) .*)", demo, re.M)
+    assert len(questions) == 3
+    for line in questions:
+        assert len(pmucat(*shlex.split(line, comments=True)).stdout.splitlines()) > 2
 
 
 def test_it_is_safe_to_run_twice(pmucat, demo):

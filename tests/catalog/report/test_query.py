@@ -8,7 +8,8 @@ import pytest
 from sqlalchemy import text
 
 from catalog.domain.errors import InputError
-from catalog.report import export, query, text_formats
+from catalog.report import query
+from catalog.report.formats import export, text_formats
 
 SAMPLE = """
     SELECT n AS id, CASE WHEN n > 6000 THEN '=1+1' END AS label, ARRAY['a,b', 'c'] AS location,

@@ -15,7 +15,8 @@ from catalog.db import connection
 from catalog.domain.errors import InputError, NotFoundError
 from catalog.domain.recording import to_datetime
 from catalog.domain.vocabulary import Channel, Quantity
-from catalog.report import export, query, reader_role, sample_arrays, sample_tables, views
+from catalog.report import query, reader_role, sample_arrays, sample_tables, views
+from catalog.report.formats import export
 from catalog.report.selection import Selection
 from catalog.samples.ingest import store
 from catalog.samples.ingest.appending import Appender

@@ -51,9 +51,23 @@ def test_events_are_filtered_and_a_misspelt_source_is_an_error(pmucat, event):
 def test_show_prints_the_detections_and_draws_the_event(pmucat, event, tmp_path):
     printed = pmucat("show", event["event_id"], "--plot", tmp_path / "event.png").stdout
     assert re.search(r"transient +2026", printed)
+    assert printed.startswith(event["summary"])
+    assert re.search(r"Lowest voltage +[\d.]+ %", printed)
     assert HOSTILE in printed
     assert imread(tmp_path / "event.png")[..., :3].std() > 0.05
     assert "no event" in pmucat.fails("show", 10**30)
+
+
+def test_a_fault_is_drawn_at_its_pmu_with_its_mode_shape_and_its_map(pmucat, demo):
+    import pmucat as package
+
+    (fault,) = pmucat.sql(
+        "SELECT event_id, summary FROM report.events WHERE source = 'demo-grid'"
+        " AND kind IN ('sag', 'fault') AND oscillation_hz > 0 ORDER BY severity DESC LIMIT 1"
+    )
+    voltage, *others = package.open().plot_event(fault["event_id"]).axes
+    assert f"at {voltage.get_legend().texts[0].get_text()}" in fault["summary"]
+    assert {"Mode shape", "How far the voltage moved"} <= {a.get_title("left") for a in others}
 
 
 def test_export_filters_a_view(pmucat, event, tmp_path):
@@ -89,6 +103,8 @@ def test_the_report_is_one_file_in_which_a_label_is_text(pmucat, event, tmp_path
     page = (tmp_path / "report.html").read_text()
     for part in ("Timeline", "Counts", "Worst events", "Clusters", "New clusters", "Data quality"):
         assert f"<h2>{part}</h2>" in page
+    assert "4 lie outside the ITIC curve" in page
+    assert event["summary"] in page
     assert "&lt;img src=x" in page
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="(.*?)"', page))
     assert page.count("data:image/svg") > 5
@@ -104,7 +120,9 @@ def test_a_worker_writes_a_report_for_each_source(pmucat, demo, tmp_path):
 
     output = str(tmp_path / "{source}.html")
     package.open().run("report", "demo-grid", output=output, period="1h")
-    assert "No events in this period" in (tmp_path / "demo-grid.html").read_text()
+    page = (tmp_path / "demo-grid.html").read_text()
+    assert "No events in this period" in page
+    assert "No data was recorded in this period by demo-grid" in page
 
 
 @pytest.mark.parametrize(

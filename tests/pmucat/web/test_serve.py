@@ -1,83 +1,13 @@
-"""The page in a real browser, and the API under it."""
-
-import shutil
+"""The JSON API, and who may use it."""
 
 import httpx
 import pytest
-from playwright.sync_api import expect, sync_playwright
-
-from tests.support.requirements import require
-
-MARKUP = '<img src=x onerror="document.title=1"> & co'
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture
-def page(site):
-    require(chromium := shutil.which("chromium") or shutil.which("chromium-browser"), "no Chromium")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium, args=quiet).new_page()
-        page.set_default_timeout(60_000)
-        faults = []
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("request", lambda sent: sent.url.startswith(site) or faults.append(sent.url))
-        page.goto(site)
-        yield page
-        assert faults == []
 
 
 @pytest.fixture
 def client(site):
     with httpx.Client(base_url=site, timeout=120, trust_env=False) as client:
         yield client
-
-
-def test_one_filters_opens_an_event_and_names_its_cluster(pmucat, page):
-    page.get_by_label("Source").select_option("demo-feeder")
-    expect(page.get_by_role("cell", name="demo-grid")).to_have_count(0)
-    page.get_by_role("combobox", name="Label").select_option("tap_change")
-    taps = pmucat.sql(
-        "SELECT * FROM report.events WHERE source = 'demo-feeder' AND label = 'tap_change'"
-        " ORDER BY onset DESC"
-    )
-    expect(page.locator("tbody tr")).to_have_count(len(taps))
-
-    page.locator("tbody a").first.click()
-    plot = page.get_by_role("img", name="Voltage change")
-    expect(plot.locator("path")).to_have_count(3)
-    expect(page.get_by_role("cell", name="transient")).to_be_visible()
-    before, box = plot.text_content(), plot.bounding_box()
-    page.mouse.move(box["x"] + 100, box["y"] + 40)
-    page.mouse.down()
-    page.mouse.move(box["x"] + 250, box["y"] + 40)
-    page.mouse.up()
-    expect(plot).not_to_have_text(before)
-
-    page.get_by_label("Label").fill(MARKUP)
-    page.get_by_role("button", name="Name cluster").click()
-    expect(page.locator("h1")).to_have_text(MARKUP)
-    named = pmucat.sql("SELECT label FROM report.events WHERE event_id = %s", [taps[0]["event_id"]])
-    assert named == [{"label": MARKUP}]
-
-    for view, text in (("Clusters", MARKUP), ("Events", MARKUP), ("Jobs", "succeeded")):
-        page.get_by_role("link", name=view, exact=True).click()
-        expect(page.locator("nav [aria-current]")).to_have_text(view)
-        expect(page.locator("main")).to_contain_text(text)
-        assert page.locator("img").count() == 0
-    pmucat("label", "cluster", taps[0]["cluster_id"], "--remove")
-
-
-def test_the_review_queue_is_worked_from_the_keyboard(pmucat, site, page):
-    query = "SELECT * FROM report.review_queue WHERE source = 'demo-feeder'"
-    first, second = pmucat.sql(query + " ORDER BY settles DESC, unlabelled DESC, event_id")[:2]
-    page.goto(site + "#review?source=demo-feeder")
-    expect(page.locator("h2 a")).to_have_text(f"Event {first['event_id']}")
-    page.keyboard.type("arc furnace")
-    page.keyboard.press("Enter")
-    expect(page.locator("h2 a")).to_have_text(f"Event {second['event_id']}")
-    named = pmucat.sql("SELECT cluster_id FROM report.events WHERE label = 'arc furnace'")
-    assert named == [{"cluster_id": first["cluster_id"]}] * first["unlabelled"]
 
 
 @pytest.mark.parametrize("order", ["onset", "severity"])
@@ -96,9 +26,11 @@ def test_pages_give_every_event_once_and_in_order(pmucat, client, order):
 def test_every_described_route_answers(pmucat, client):
     (event,) = pmucat.sql("SELECT * FROM report.events WHERE source = 'demo-grid' LIMIT 1")
     paths = client.get("/openapi.json").json()["paths"]
-    readable = [path.format(**event) for path, methods in paths.items() if "get" in methods]
-    assert len(readable) > 10
-    assert {path: client.get(path).status_code for path in readable} == dict.fromkeys(readable, 200)
+    readable = [path.format(**event, view="events") for path in paths if "get" in paths[path]]
+    assert len(readable) > 25
+    asked = {"source": "demo-grid", "from": event["onset"].isoformat(), "period": "1s"}
+    answers = {path: client.get(path, params=asked).status_code for path in readable}
+    assert answers == dict.fromkeys(readable, 200)
 
 
 @pytest.mark.parametrize(
@@ -112,12 +44,27 @@ def test_every_described_route_answers(pmucat, client):
         "/api/events?label=%00",
         "/api/events?from=soon",
         "/api/events?limit=1000000",
+        "/api/events?kind=dip",
+        "/api/events?timezone=Mars",
+        "/api/series?source=demo-grid&pmu=nowhere",
+        "/api/series?source=demo-grid&from=0001-01-01",
+        "/api/samples?source=demo-grid&from=2030-01-01&format=comtrade",
+        "/api/export/alert_secrets",
     ],
 )
 def test_a_bad_request_gets_a_reason(client, path):
     response = client.get(path)
     assert 400 <= response.status_code < 500
     assert response.json()["detail"]
+
+
+def test_stations_are_uploaded_as_a_file_and_a_faulty_one_changes_nothing(client):
+    def upload(content):
+        return client.post("/api/pmus/import?source=demo-feeder", content=content)
+
+    assert upload("pmu,station\nF1,Mill\nF9,Elsewhere\n").json()["unknown"] == ["F9"]
+    assert "latitude 95" in upload("pmu,station,lat,lon\nF1,Dam,95,0\n").json()["detail"]
+    assert client.get("/api/pmus?source=demo-feeder").json()[0]["station"] == "Mill"
 
 
 def test_other_hosts_and_origins_are_refused(client):

@@ -10,7 +10,7 @@ from pathlib import Path
 from threading import Event, Thread
 
 from catalog.db import connection
-from catalog.report.text_formats import FORMULA_STARTS
+from catalog.report.formats.text_formats import FORMULA_STARTS
 
 _PROGRESS_EVERY_S = 0.5
 _FORMULA_CODES = ", ".join(str(ord(start)) for start in FORMULA_STARTS)

@@ -5,8 +5,8 @@ from datetime import UTC, tzinfo
 
 import pyarrow as pa
 
+from catalog.report.formats.text_formats import scalar
 from catalog.report.query import Answer
-from catalog.report.text_formats import scalar
 
 TIMESTAMPTZ = 1184
 _TIME = pa.timestamp("us", "UTC")

@@ -7,7 +7,7 @@ import pytest
 
 from catalog.domain.recording import FrameGrid, Recording
 from catalog.domain.vocabulary import PER_UNIT, PHASES, STATUS_UNIT, UNITS, Channel, Quantity
-from catalog.report import comtrade_writer
+from catalog.report.formats import comtrade_writer
 from tests.catalog.readers.whole import read_whole
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from catalog.domain.errors import InputError
 from catalog.domain.files import whole_file
-from catalog.report import text_formats
+from catalog.report.formats import text_formats
 from catalog.report.query import Answer, Row
 
 #: A sheet of Excel ends after this many rows under its heading; further rows go on a new one.
@@ -33,7 +33,7 @@ def _parquet(answer: Answer, path: Path, _verbatim: bool, zone: tzinfo) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    from catalog.report import arrow
+    from catalog.report.formats import arrow
 
     batches = arrow.batches(answer, zone)
     with pq.ParquetWriter(path, arrow.schema(answer, zone), compression="zstd") as writer:

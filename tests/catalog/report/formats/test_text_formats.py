@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import pytest
 
-from catalog.report import text_formats
+from catalog.report.formats import text_formats
 from tests.naive.cells import as_csv
 
 NOON = datetime(2026, 1, 1, 12, tzinfo=UTC)

@@ -1,0 +1,1 @@
+"""Writers of files: CSV, JSON, Excel, Parquet and COMTRADE."""
