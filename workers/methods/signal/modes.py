@@ -30,6 +30,8 @@ _MARGIN, _LASTING_MARGIN, _LASTING_S = 0.025, 0.005, 10.0
 _STEP = 4.0
 #: That largest change is taken in spans of a cycle or so many frames, as the median of so many.
 _SPAN_FRAMES, _SPANS = 8, 5
+#: Envelopes are worked out on so many samples at a time, as each takes some 60 bytes meanwhile.
+_SAMPLES_A_BATCH = 100_000
 
 
 def hann(length: int) -> NDArray[np.float64]:
@@ -68,6 +70,11 @@ def envelopes(values: NDArray[np.float32], turn: float) -> NDArray[np.complex128
     The windows are a few cycles long. Missing samples are put on a straight line, and steps
     are taken out.
     """
+    batches = np.array_split(values, max(1, min(len(values), values.size // _SAMPLES_A_BATCH)))
+    return np.concatenate([_envelopes(batch, turn) for batch in batches])
+
+
+def _envelopes(values: NDArray[np.float32], turn: float) -> NDArray[np.complex128]:
     frames = np.arange(values.shape[1])
     length = max(2, min(len(frames), max(shortest_window(turn), round(ENVELOPE_CYCLES / turn))))
     filled = np.zeros((len(values), max(len(frames), length)))

@@ -92,7 +92,8 @@ class _Search:
             else:
                 # Elsewhere in the grid something larger may begin while this goes on.
                 together = [each for each in waiting if abs(each.first - firing.first) <= widest]
-            waiting = [each for each in waiting if each not in together]
+            explained = set(together)
+            waiting = [each for each in waiting if each not in explained]
             found.append(new)
         return found
 

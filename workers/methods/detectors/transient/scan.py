@@ -44,7 +44,7 @@ def budget(channels: int) -> float:
     return math.sqrt(1 + 2 * math.log(max(channels, 1) / _USUAL_CHANNELS) / THRESHOLD**2)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Firing:
     """Frames `first` to `last` in which one PMU's score passed the threshold."""
 

@@ -14,7 +14,6 @@ from catalog.domain.profile import INTERRUPTED, Profile
 from catalog.domain.recording import Recording
 from catalog.domain.vocabulary import ANGLES, Quantity
 from workers.methods.fusion.floor import Family, Floor
-from workers.methods.fusion.sizing import NETWORK_CHANGE
 from workers.methods.signal.noise import row_medians
 
 #: A range is taken over this many seconds, and at least so many frames.
@@ -69,7 +68,7 @@ class Trigger:
             return True  # a line that opens or closes is an event, however light its load
         shares = self.floor.shares(np.where(unusual, high - low, np.float32(0)))
         # It is too early to tell whether a step of voltage will last.
-        lasting = NETWORK_CHANGE * self.floor.means(shares)[Family.VOLTAGE]
+        lasting = self.floor.network_size(shares[Family.VOLTAGE])
         return bool(max(self.floor.size(shares), lasting) >= _SHARE_OF_FLOOR)
 
 
