@@ -15,7 +15,7 @@ import numpy as np
 import psutil
 
 from benchmarks.harness import DATA, Table, seconds
-from benchmarks.runner import Pmucat, eventually
+from benchmarks.runner import PATIENCE_S, Pmucat
 from catalog.db import connection
 
 #: The names of the events' times in `fleet/make.py`.
@@ -29,7 +29,11 @@ _STATE = """
         SELECT extract(epoch FROM now() - frame_time(s, max(stop_frame)))
         FROM sources s JOIN live_frames USING (source_id) GROUP BY s.source_id)
 """
-_WAITING = "SELECT FROM blocks WHERE analysed_revision < revision"
+_UNFINISHED = """
+    SELECT FROM blocks WHERE analysed_revision < revision OR provisional
+    UNION ALL SELECT FROM report.events WHERE provisional
+    UNION ALL SELECT FROM job_runs WHERE finished IS NULL
+"""
 #: Processes are told apart by a word of their command line.
 _PARTS = {"listen": "Listener", "postgres": "Database", "worker": "Workers", "replay": "`replay`"}
 
@@ -65,6 +69,18 @@ class _Observer:
                     self.lags += [] if lag is None else [float(lag)]
                     self.note_processes()
                 time.sleep(_POLL_S)
+
+    def wait_until_final(self) -> float:
+        """Seconds that it took, once the stream had ended."""
+        began = time.monotonic()
+        while True:
+            final = not self.pmucat.sql(_UNFINISHED)
+            self.note_changes([tuple(it.values()) for it in self.pmucat.sql(_FEED, [self.cursor])])
+            if final:
+                return time.monotonic() - began
+            if time.monotonic() - began > PATIENCE_S:
+                raise RuntimeError("The events did not become final")
+            time.sleep(1)
 
     def note_changes(self, rows: list[tuple[int, int, float | None]]) -> None:
         for cursor, event_id, onset in rows:
@@ -115,8 +131,7 @@ def fleet(terminals: int, length_s: int, times_s: tuple[int, ...]) -> Iterator[T
             for process in (player, listener):
                 process.terminate()
                 process.wait()
-        eventually(lambda: not pmucat.sql(_WAITING) and not _provisional(pmucat), 900)
-        observer.note_changes([tuple(row.values()) for row in pmucat.sql(_FEED, [observer.cursor])])
+        final_s = observer.wait_until_final()
         (held,) = pmucat.sql(
             "SELECT sum(samples) AS samples, count(DISTINCT channel_id) AS channels,"
             " pg_current_wal_lsn() - '0/0' AS wal,"
@@ -143,7 +158,8 @@ def fleet(terminals: int, length_s: int, times_s: tuple[int, ...]) -> Iterator[T
         f"that shows it, ten times a second. The feed showed {len(observer.changes)} events in "
         f"all, in {sum(observer.changes.values())} changes. The newest stored frame was "
         f"{np.median(observer.lags):.2f} s old at the median, and {max(observer.lags):.1f} s at "
-        f"worst. All WAL came to {wal:.1f} bytes for each of {held['samples']:,} samples.",
+        f"worst. All WAL came to {wal:.1f} bytes for each of {held['samples']:,} samples. "
+        f"All events were final {final_s:.0f} s after the stream ended.",
         ["Event", "At (s)", "Delay (s)", "Feed changes", "Kept its id"],
         rows,
     )
@@ -157,10 +173,6 @@ def fleet(terminals: int, length_s: int, times_s: tuple[int, ...]) -> Iterator[T
             for part in _PARTS.values()
         ],
     )
-
-
-def _provisional(pmucat: Pmucat) -> bool:
-    return bool(pmucat.sql("SELECT FROM report.events WHERE provisional"))
 
 
 def decoding() -> Iterator[Table]:

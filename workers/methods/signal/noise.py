@@ -1,5 +1,7 @@
 """How much each channel moves when nothing happens, estimated so that events do not count."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -104,11 +106,12 @@ def row_quantiles(values: NDArray[np.float32], share: float) -> NDArray[np.float
         return np.full(values.shape[:-1], np.nan, np.float32)
     ordered = np.sort(values, axis=-1)
     rows = ordered.reshape(-1, ordered.shape[-1])
-    count = np.full(len(rows), rows.shape[1])
-    gapped = np.flatnonzero(np.isnan(rows[:, -1]))
-    count[gapped] -= np.isnan(rows[gapped]).sum(axis=1)
-    place, each = np.maximum(count - 1, 0) * share, np.arange(len(rows))
-    low, high = rows[each, place.astype(np.intp)], rows[each, np.ceil(place).astype(np.intp)]
+    middle = (rows.shape[1] - 1) * share
+    low, high = rows[:, math.floor(middle)].copy(), rows[:, math.ceil(middle)].copy()
+    if len(gapped := np.isnan(rows[:, -1]).nonzero()[0]):
+        place = np.maximum(rows.shape[1] - 1 - np.isnan(rows[gapped]).sum(axis=1), 0) * share
+        low[gapped] = rows[gapped, place.astype(np.intp)]
+        high[gapped] = rows[gapped, np.ceil(place).astype(np.intp)]
     quantiles: NDArray[np.float32] = (low / 2 + high / 2).reshape(values.shape[:-1])
     return quantiles
 

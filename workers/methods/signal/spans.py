@@ -13,9 +13,10 @@ def runs(flags: NDArray[np.bool_], bridge: int = 0) -> list[tuple[int, int]]:
     frames = np.flatnonzero(flags)
     if len(frames) == 0:
         return []
-    breaks = np.flatnonzero(np.diff(frames) > bridge + 1)
-    starts, lasts = frames[np.r_[0, breaks + 1]], frames[np.r_[breaks, -1]]
-    return list(zip(starts.tolist(), (lasts + 1).tolist(), strict=True))
+    breaks = frames[1:] - frames[:-1] > bridge + 1
+    starts = [int(frames[0]), *frames[1:][breaks].tolist()]
+    stops = [*(frames[:-1][breaks] + 1).tolist(), int(frames[-1]) + 1]
+    return list(zip(starts, stops, strict=True))
 
 
 def rows_by_pmu(signals: Recording, rows: Iterable[int] | None = None) -> dict[str, list[int]]:
