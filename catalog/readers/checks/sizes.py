@@ -16,6 +16,8 @@ from catalog.readers.tables.table import listed
 
 #: A live grid's voltage is within these in per unit, and far above them in volts.
 PER_UNIT_VOLTAGE = (0.5, 1.5)
+#: No grid has a higher voltage.
+HIGHEST_KV = 1500
 #: Beside a voltage in per unit, a current or a power up to this is in per unit as well.
 PER_UNIT_FLOW = 30
 #: No grid stays further than this from its nominal frequency, so larger deviations are in mHz.
@@ -33,7 +35,21 @@ def settle(name: str, guesses: Sequence[Guess], rate: float, nominal_hz: float |
     """Correct the guesses in place. Returns what the user should be told."""
     _per_unit(guesses)
     frequencies = [guess for guess in guesses if guess.meaning.quantity is Quantity.FREQUENCY]
-    return _frequency_scale(frequencies) + _nominal(name, frequencies, rate, nominal_hz)
+    notes = _false_kilovolts(guesses) + _frequency_scale(frequencies)
+    return notes + _nominal(name, frequencies, rate, nominal_hz)
+
+
+def _false_kilovolts(guesses: Sequence[Guess]) -> list[str]:
+    """Volts under the heading kV. A PMU's voltages all have one unit, the dead ones too."""
+    voltages = [
+        g for g in guesses if g.meaning.unit == "V" and g.meaning.scale == 1e3 and not g.is_given
+    ]
+    pmus = {guess.meaning.pmu for guess in voltages if guess.size > HIGHEST_KV}
+    wrong = [guess for guess in voltages if guess.meaning.pmu in pmus]
+    for guess in wrong:
+        guess.meaning = replace(guess.meaning, scale=1.0)
+    labels = listed([guess.label for guess in wrong])
+    return [f"{labels}: too large for kilovolts, and taken to be in volts."] if wrong else []
 
 
 def _per_unit(guesses: Sequence[Guess]) -> None:
@@ -81,9 +97,9 @@ def _frequency_scale(guesses: Sequence[Guess]) -> list[str]:
         elif hz:
             doubtful.append(guess)
     if not has_absolute:
-        beside_millihertz = any(map(_exceeds_hertz, deviations))
         doubtful = [g for g in doubtful if g.is_open(Quantity.FREQUENCY) and not g.is_given]
-        deviations += [g for g in doubtful if beside_millihertz or _wanders_widely(g)]
+        if any(map(_exceeds_hertz, deviations)) or any(map(_wanders_widely, doubtful)):
+            deviations += doubtful
     live = [guess for guess in open_ones if guess.size]
     if live and set(live) <= set(deviations):
         deviations = open_ones
@@ -111,10 +127,10 @@ def _wanders_widely(guess: Guess) -> bool:
     """Smoothly, and further than a grid's frequency could. A dead line's noise is not smooth."""
     low, high = np.quantile(guess.live, (0.05, 0.95))
     is_smooth = len(guess.live) > 10 and np.median(np.abs(np.diff(guess.live))) < 0.1 * (high - low)
-    is_outside = np.mean((guess.live < GRID_HZ[0]) | (guess.live > GRID_HZ[1])) > 0.25
     # A grid that collapses, or a machine that runs up, is at its nominal frequency for a while.
-    holds_nominal = any(np.mean(np.abs(guess.live - hz) < 0.5) > 0.15 for hz in (50, 60))
-    return bool(is_smooth and is_outside and high - low > 0.2 * high and not holds_nominal)
+    is_nominal = np.minimum(np.abs(guess.live - 50), np.abs(guess.live - 60)) < 0.5
+    holds_nominal = is_nominal.mean() > 0.15 or is_nominal[:10].all()
+    return bool(is_smooth and high - low > 0.2 * high and not holds_nominal)
 
 
 def _is_relative(meaning: Meaning) -> bool:

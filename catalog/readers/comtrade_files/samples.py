@@ -1,9 +1,10 @@
 """A record's samples as values at times, checked against what its configuration declares."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from catalog.domain.errors import InputError
@@ -14,6 +15,9 @@ from catalog.readers.comtrade_files.record import Record
 #: No record lasts a year; a time beyond that comes from a damaged stamp.
 _LONGEST_S = 366 * 86400.0
 _COUNTER_SPANS = (2**16, 2**24, 2**31, *(10**digits for digits in range(6, 11)))
+#: A stamp is compared with the median of this many around it.
+_NEIGHBOURS = 7
+_MOST_STRAYS = 0.1
 _AGAIN = "copy or export the record again."
 
 
@@ -32,11 +36,22 @@ def read(record: Record, config: Configuration, notes: list[str]) -> Iterator[Sa
     gains = np.array([[signal.gain] for signal in signals])
     offsets = np.array([[signal.offset] for signal in signals])
     clock = _Clock(record, config)
+    is_stamped, strays = not any(segment.rate for segment in config.segments), 0
     for some in rows.read(record, config):
         with np.errstate(all="ignore"):
             values = some.samples * gains + offsets
         values[np.isinf(values)] = np.nan
-        yield Samples(clock.seconds(some), values, some.progress)
+        if is_stamped and (stray := _stray_stamps(some.stamps)).any():
+            # The clock counts every row, so these borrow the stamp of the row before them.
+            sound = np.flatnonzero(~stray)
+            before = np.searchsorted(sound, np.arange(len(stray)), side="right") - 1
+            seconds = clock.seconds(replace(some, stamps=some.stamps[sound[before.clip(0)]]))
+            strays += int(stray.sum())
+            yield Samples(seconds[sound], values[:, sound], some.progress)
+        else:
+            yield Samples(clock.seconds(some), values, some.progress)
+    if strays:
+        notes.append(f"Left out {strays:,} samples that have no stamp, or one far from all others.")
     declared = config.segments[-1].last
     if clock.count < max(declared, 1) and not 0 < clock.count == config.highest_number:
         raise InputError(
@@ -45,6 +60,17 @@ def read(record: Record, config: Configuration, notes: list[str]) -> Iterator[Sa
         )
     if 0 < declared < clock.count:
         notes.append(f"The record declares {declared:,} samples; all {clock.count:,} were read.")
+
+
+def _stray_stamps(stamps: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """A few that are missing, or out of order and far from their neighbours. Many are damage."""
+    stray, steps = np.isnan(stamps), np.diff(stamps[~np.isnan(stamps)])
+    if len(steps) > _NEIGHBOURS and (steps < 0).any():
+        given = stamps[~stray]
+        around = sliding_window_view(np.pad(given, _NEIGHBOURS // 2, "reflect"), _NEIGHBOURS)
+        usual = max(float(np.median(steps)), 1)
+        stray[~stray] = np.abs(given - np.median(around, axis=1)) > _NEIGHBOURS * usual
+    return stray if stray.mean() <= _MOST_STRAYS else np.zeros_like(stray)
 
 
 class _Clock:

@@ -42,9 +42,9 @@ def with_unit(heading: str) -> Parts | None:
 
 
 def phasor_point(headings: Sequence[str]) -> dict[str, Parts]:
-    """GE PhasorPoint's phasors. A table with its `f` and `dfdt` is of one PMU."""
+    """GE PhasorPoint's phasors. Its tables are of one PMU, and have `f` and mostly `dfdt`."""
     names = {heading.lower() for heading in headings}
-    is_one_pmu, found = {"f", "dfdt"} <= names, {}
+    found = {}
     for heading in headings:
         stem, match = heading.lower()[:-1], _PHASOR_POINT.fullmatch(heading)
         if not match or not {stem + "m", stem + "a"} <= names or term_of(heading):
@@ -55,8 +55,11 @@ def phasor_point(headings: Sequence[str]) -> dict[str, Parts]:
         term = Term(subject, part in "aA", own.phase if own else "")
         if own and own.subject is subject:
             found[heading] = Parts(place, f"{last}_{part}", term)
-        elif is_one_pmu:
+        elif stem + "b" not in names:
             found[heading] = Parts(f"{place}_{last}".lstrip("_"), f"{kind}_{part}", term)
+    with_voltage = {parts.pmu for parts in found.values() if parts.term.subject is Subject.VOLTAGE}
+    has_lone_current = any(parts.pmu not in with_voltage for parts in found.values())
+    is_one_pmu = "f" in names and ("dfdt" in names or has_lone_current)
     if is_one_pmu and len({parts.pmu for parts in found.values()}) > 1:
         return {heading: Parts("", heading, parts.term) for heading, parts in found.items()}
     return found
@@ -65,8 +68,9 @@ def phasor_point(headings: Sequence[str]) -> dict[str, Parts]:
 def openpdc(text: str) -> Parts | None:
     """A tag, perhaps with its description after it, as the Historian Data Viewer writes."""
     described = _OPENPDC_DESCRIBED.fullmatch(text)
-    if described and re.search("(?i)magnitude|angle|frequency|status", described[2]):
-        if (parts := _openpdc_tag(described[1])) is None:
+    if described and (parts := _openpdc_tag(described[1])):
+        # A tag such as BUS:F is too short to be sure of, unless its description agrees.
+        if parts.term.angle is None and not re.search("(?i)freq|stat|df", described[2]):
             return None
         said = _DESCRIBED_PHASE.search(described[2])
         phase = {"+": "pos", "-": "neg", "0": "zero"}.get(said[1], said[1].lower()) if said else ""

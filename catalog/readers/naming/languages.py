@@ -18,11 +18,11 @@ _ENGLISH = {
     "voltage_magnitude": "spannungs (betrag|amplitude|effektivwert)",
     "current_angle": "strom(phasen)?winkel",
     "current_magnitude": "strom(betrag|amplitude|effektivwert)",
-    "positive_sequence": "(se[qc]uencia|sequenza) (positiva|directa|diretta)|mitsystem"
+    "positive_sequence": "(se[qc]uencia|sequenza) (positiva|directa|diretta)|seq pos|mitsystem"
     "|(sequence|composante) (directe|positive)|прямои последовательности",
-    "negative_sequence": "(se[qc]uencia|sequenza) (negativa|inversa)|gegensystem"
+    "negative_sequence": "(se[qc]uencia|sequenza) (negativa|inversa)|seq neg|gegensystem"
     "|(sequence|composante) (inverse|negative)|обратнои последовательности",
-    "zero_sequence": "(se[qc]uencia|sequenza) (zero|cero)|nullsystem|(sequence )?homopolaire"
+    "zero_sequence": "(se[qc]uencia|sequenza|seq) (zero|cero)|nullsystem|(sequence )?homopolaire"
     "|нулевои последовательности",
     "voltage": "voltaje|voltagem|tensione|(netz|phasen|leiter)spannung|напряжени[ея]",
     "current": "intensidad|intensite|stromstarke|(phasen|leiter)strom|тока?",

@@ -89,7 +89,7 @@ def _table(name: str, arrays: Arrays) -> Table | None:
     }
     is_alone = sum(array.ndim > 1 for array in series.values()) == 1
     columns: list[tuple[Place, NDArray[Any]]] = []
-    notes = []
+    numbered = []
     for place, array in sorted(series.items(), key=lambda item: not _is_time(*item)):
         if array.ndim == 1:
             # Simulink calls its times tout.
@@ -100,7 +100,10 @@ def _table(name: str, arrays: Arrays) -> Table | None:
         headings = _headings(place, len(matrix), names, is_alone)
         columns += (part for pair in zip(headings, matrix, strict=True) for part in _parts(*pair))
         if headings[0][-2:] == ("1", *place[-1:]) != ("1",):
-            notes.append(f"Each column of {place[-1]!r} was taken as a PMU, numbered from 1.")
+            numbered.append(place[-1])
+    notes = [f"Each column of {listed(numbered)} was taken as a PMU, numbered from 1."] * bool(
+        numbered
+    )
     if left := [p for p, a in arrays.items() if a.ndim and p not in series and p not in names]:
         shown = listed(["/".join(place) for place in left])
         notes.append(f"Not read, since they do not have {rows:,} values along any axis: {shown}.")
@@ -134,6 +137,8 @@ def _headings(place: Place, count: int, names: Arrays, is_alone: bool) -> list[P
     # Of a list of units and one of names, only the names all differ.
     labels = next((each.tolist() for each in fitting if len(set(each)) == count), None)
     numbers = [str(number) for number in range(1, count + 1)]
+    if count == 3 and not labels and "abc" in leaf.lower():
+        return [(*groups, re.sub("(?i)abc", phase, leaf)) for phase in "abc"]
     if understand(leaf).kind == "signal":
         return [(*groups, label, leaf) for label in labels or numbers]
     if labels and (is_alone or _PLAIN.fullmatch(words_of(leaf))):

@@ -68,3 +68,16 @@ def test_of_a_few_rows_with_one_stamp_the_later_is_kept(tmp_path, repeated):
 def test_two_devices_in_one_table_are_refused(tmp_path):
     other = [[row[0], 7000, *row[2:]] for row in rows()]
     assert "role pmu" in refusal(write(tmp_path, [HEADER, *rows(), *other]))
+
+
+@pytest.mark.parametrize(
+    ("row", "stamp"), [(0, 3 * 10**9), (20, 0), (20, 3 * 10**9), (39, 5), (9, 2**32 - 1)]
+)
+def test_a_comtrade_row_with_a_stray_stamp_is_left_out(tmp_path, row, stamp):
+    stamps = [stamp if n == row else n * 20_000 for n in range(40)]
+    whole = read_whole(
+        Record([Analog("V1", "Pm", "V", range(40), 1)], stamps=stamps).write(tmp_path / "r.cfg")
+    )
+    frames = (whole.times_ns % 10**9 // 20_000_000).tolist()
+    assert frames == whole.of("V1").tolist() == [n for n in range(40) if n != row]
+    assert "Left out 1 samples" in whole.notes

@@ -67,9 +67,9 @@ def test_a_negative_magnitude_is_pointed_out(table, record):
 
 
 def test_a_magnitude_and_its_angle_are_of_one_pmu(table):
-    whole = table({"NORTH-M1 [kV]": VOLTS, "NORTH-A1 Voltage Angle": TURNING})
+    whole = table({"NORTH-M1 [V]": VOLTS, "NORTH-A1 Voltage Angle": TURNING})
     assert whole.pmus == ["NORTH"]
-    assert len(table({"Bus1 [kV]": VOLTS, "Bus2 Voltage Angle": TURNING}).pmus) == 2
+    assert len(table({"Bus1 [V]": VOLTS, "Bus2 Voltage Angle": TURNING}).pmus) == 2
 
 
 def test_three_phasors_a_third_of_a_turn_apart_are_three_phases(record):
@@ -140,3 +140,9 @@ def test_a_lone_transmission_phasor_is_said_to_be_taken_as_positive_sequence(tab
     assert "positive sequence" in table({"VM [kV]": VOLTS / 30, "IM": VOLTS / 20}).notes
     assert "positive sequence" not in table({"VM": VOLTS / 30, "IM": VOLTS / 20}).notes
     assert "positive sequence" not in table({"va_m [kV]": VOLTS / 30}).notes
+
+
+def test_volts_under_the_heading_of_kilovolts_are_volts(table):
+    whole = table({"va_m [kV]": VOLTS, "vb_m [kV]": VOLTS / 1000})
+    assert whole.of("va_m") == approx(VOLTS)
+    assert "too large for kilovolts" in whole.notes

@@ -72,3 +72,10 @@ def test_a_tag_may_be_followed_by_its_description():
         "TVA_SHELBY-PA2:ABBIH Shelby ABB-521 Cordova B Phase Current Phase Angle",
         "TVA_SHELBY:ABBDF Shelby ABB-521 Frequency Delta (dF/dt)",
     ) == [("TVA_SHELBY", "current_angle", "B"), ("TVA_SHELBY", "rocof", None)]
+
+
+def test_m_and_a_are_magnitude_and_angle_unless_a_is_a_phase():
+    assert understood("v_bus_m", "v_bus_a") == [
+        ("bus", f"voltage_{p}", None) for p in ("magnitude", "angle")
+    ]
+    assert understood("v_bus3_a", "v_bus3_b")[0] == ("bus3", "voltage_magnitude", "A")

@@ -221,3 +221,8 @@ def test_a_file_that_is_cut_short_is_refused_with_a_message(tmp_path, kind):
     for size in (60, len(whole) // 2, len(whole) - 30):
         path.write_bytes(whole[:size])
         assert path.name in refusal(path, start=START)
+
+
+def test_a_matrix_named_abc_holds_the_three_phases(tmp_path):
+    np.savez(tmp_path / "a.npz", t=SECONDS, Vabc=np.tile(VALUES[0], (3, 1)))
+    assert [c.phase for c in read_whole(tmp_path / "a.npz", start=START).values] == list("ABC")
