@@ -80,6 +80,9 @@ def released(tmp_path_factory):
         script = sys.executable, "-c", RUN_ALL, json.dumps(commands, default=str)
         subprocess.run(script, env=runner.env, cwd=code, check=True, timeout=PATIENCE_S)
         stored = contents(runner.postgres.url())
+        # The release could retire a cluster that still had events. The upgrade brings it back.
+        with closing(connection.connect(runner.postgres.url())) as link, link, link.cursor() as c:
+            c.execute("UPDATE clusters SET retired_at = now() WHERE cluster_id = 1")
     finally:
         runner("down", cwd=code)
     assert all(stored.values())

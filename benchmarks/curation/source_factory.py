@@ -55,7 +55,7 @@ def assessment_of(signature: Signature) -> Assessment:
     return assessment.assess(assessment.measure(Meter(signature.signals), evidence))
 
 
-class Curated:
+class SourceFactory:
     def __init__(self, db: Session, name: str = "feeder", rate: int = RATE) -> None:
         self.db = db
         self.source = Source(name=name, rate_numerator=rate, rate_denominator=1, phase_ns=0)
@@ -99,7 +99,7 @@ class Curated:
 
     def catalogue(self, event_ids: Sequence[int]) -> None:
         assign.assign(self.db, self.source, event_ids)
-        label.settle(self.db, self.source, event_ids)
+        label.assign_labels(self.db, self.source, event_ids)
         self.db.commit()
 
     def logged(self, position: int, name: str, late_s: float = 0.0) -> LoggedEvent:

@@ -13,7 +13,7 @@ import psutil
 from sqlalchemy.orm import Session
 
 from benchmarks.curation.cases import GRID, examples, simulated
-from benchmarks.curation.source_factory import Curated, example
+from benchmarks.curation.source_factory import SourceFactory, example
 from benchmarks.harness import PeakMemory, Table, seconds
 from benchmarks.runner import Pmucat
 from catalog.curation import clusters, shapes
@@ -80,7 +80,7 @@ def clusters_speed() -> Iterator[Table]:
         Session(database.engine(pmucat.database_url), expire_on_commit=False) as db,
     ):
         for count in (4000, 60_000):
-            source = Curated(db, str(count), RATE)
+            source = SourceFactory(db, str(count), RATE)
             _fill(source, count)
             began = time.perf_counter()
             with PeakMemory(workers) as memory:
@@ -132,7 +132,7 @@ def _events(count: int, seed: int = 0) -> Iterator[Signature]:
         yield replace(usual, signals=replace(usual.signals, values=usual.signals.values + added))
 
 
-def _fill(source: Curated, count: int) -> None:
+def _fill(source: SourceFactory, count: int) -> None:
     """Events that are all in one cluster, so that re-clustering has to move many."""
     ids = source.store_bare(count)
     packed = {
@@ -146,7 +146,7 @@ def _fill(source: Curated, count: int) -> None:
     source.db.commit()
 
 
-def _stored_ms(source: Curated) -> float:
+def _stored_ms(source: SourceFactory) -> float:
     ids = [source.store(signature) for signature in _events(_BATCH, seed=1)]
     return 1000 * seconds(lambda: source.catalogue(ids), repeats=1) / _BATCH
 

@@ -41,7 +41,7 @@ class Evidence:
 
 
 @dataclass(frozen=True)
-class Example:
+class LabelledFingerprint:
     label: str
     fingerprint: bytes
     radius: float
@@ -191,7 +191,7 @@ def named_fingerprints(db: Session, cluster_id: int, latest: int) -> list[bytes]
     return [bytes(shape) for shape in rows]
 
 
-def examples(db: Session, source: Source, latest: int) -> list[Example]:
+def examples(db: Session, source: Source, latest: int) -> list[LabelledFingerprint]:
     """The representatives that people named, and each cluster's `latest` trusted members.
 
     Stepping through the index from label to label keeps a rare label beside a common one, and
@@ -222,7 +222,7 @@ def examples(db: Session, source: Source, latest: int) -> list[Example]:
         ) m
     """)
     rows = db.execute(statement, {"source": source.source_id, "latest": latest})
-    return [Example(label, bytes(shape), radius) for label, shape, radius in rows]
+    return [LabelledFingerprint(label, bytes(own), radius) for label, own, radius in rows]
 
 
 def latest_change(db: Session) -> int:

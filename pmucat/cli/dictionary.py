@@ -27,7 +27,10 @@ def refine(
         bool, typer.Option("--force", help="Publish the new dictionary even if it scores worse.")
     ] = False,
 ) -> None:
-    """Rebuild the dictionary from the events that a person or a log has labelled."""
+    """Rebuild the dictionary from the events that a person or a log has labelled.
+
+    Example: pmucat run refine --source grid
+    """
     from pmucat.waiting import run_job
 
     run_job("refine", source, {"form": form, "force": force})
@@ -66,7 +69,10 @@ def export(
     output: Annotated[Path, typer.Option(metavar="FILE", help="The JSON file to write.")],
     version: Annotated[int | None, typer.Option(help="This version; else the current.")] = None,
 ) -> None:
-    """Write a dictionary to a file, for another source or catalog."""
+    """Write a dictionary to a file, for another source or catalog.
+
+    Example: pmucat dictionary export --source study --output study.json
+    """
     from catalog.samples import sources
     from pmucat.services import session
     from workers.actions import dictionary_versions
@@ -80,7 +86,10 @@ def export(
 
 @group.command("import")
 def import_(file: Annotated[Path, typer.Argument(metavar="FILE")], source: OneSource) -> None:
-    """Make an exported dictionary the current version, and identify past events with it."""
+    """Make an exported dictionary the current version, and identify past events with it.
+
+    Example: pmucat dictionary import study.json --source field
+    """
     from catalog.samples import sources
     from pmucat.services import session
     from workers.actions import dictionary_versions

@@ -23,7 +23,7 @@ from catalog.domain import authors
 from catalog.domain.errors import InputError, NotFoundError
 from catalog.domain.findings import LoggedEvent
 from workers.methods.labelling import spreading
-from workers.steps import label as job
+from workers.steps import label as label_step
 
 LONGEST_LABEL = 200
 #: How far a log's time may be off, beyond its rounding: about a control room's scan period.
@@ -189,8 +189,8 @@ def import_log(
     logged = [replace(row, label=_tidied(row.label)) for row in logged]
     hold(db, Lock.EVENTS, source.source_id)
     rows, new = log_rows.add(db, source, logged, file, tolerance_s)
-    rematched = job.match_rows(db, source, rows)
-    job.relabel(db, source, list(rematched), taught=bool(rematched))
+    rematched = label_step.match_rows(db, source, rows)
+    label_step.relabel(db, source, list(rematched), taught=bool(rematched))
     # The records that several devices made of one event all match it, though one row holds it.
     matched = {row for row in rows if row.event_id or (row.record and row.candidates)}
     waiting = sorted(
@@ -297,7 +297,7 @@ def _follow(db: Session, source: Source, before: Given, given: Given) -> None:
     """Decide again every label in a source that may rest on what was set."""
     events = shapes.members(db, list(given.events)).values()
     event_ids = {event.event_id for event in events if event.source_id == source.source_id}
-    event_ids |= job.match_rows(db, source, log_rows.numbered(db, list(given.dismissed)))
+    event_ids |= label_step.match_rows(db, source, log_rows.numbered(db, list(given.dismissed)))
     if given.atoms:
         renamed = {before.atoms[atom_id]: name for atom_id, name in given.atoms.items()}
         identifications.follow_renames(db, source, renamed)
@@ -306,9 +306,11 @@ def _follow(db: Session, source: Source, before: Given, given: Given) -> None:
     touched = {event.cluster_id for event in shapes.members(db, list(event_ids)).values()}
     own = {cluster.cluster_id for cluster in clusters.current(db, source)}
     cluster_ids = own & {*touched, *given.clusters}
-    job.name_clusters(db, source, own & given.clusters.keys())
+    label_step.name_clusters(db, source, own & given.clusters.keys())
     # A cluster's name may be unchanged, and yet now stand above the dictionary, or no longer.
-    job.relabel(db, source, [*{*event_ids, *labels.open_members(db, cluster_ids)}], taught=True)
+    label_step.relabel(
+        db, source, [*{*event_ids, *labels.open_members(db, cluster_ids)}], taught=True
+    )
 
 
 def _tidied(label: str) -> str:

@@ -85,8 +85,8 @@ def _pieces(
 
 def _raised(db: Session, source: Source, piece: range, margin: int) -> list[range]:
     grid = source.grid
-    reach = round(_LONGEST_EVENT_S * grid.rate)
+    longest = round(_LONGEST_EVENT_S * grid.rate)
     return [
         range(event.onset_frame - margin, grid.frame_at(event.ended) + margin)
-        for event in events.between(db, source, piece.start - reach, piece.stop + margin)
+        for event in events.between(db, source, piece.start - longest, piece.stop + margin)
     ]

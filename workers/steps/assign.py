@@ -46,7 +46,7 @@ def assign(db: Session, source: Source, event_ids: Sequence[int]) -> None:
     clusters.place(db, follow_rules(db, list(assigner.clusters.values()), placements))
     clusters.add_categories(db, source, assigner.vectors)
     trusted = [m for m in members.values() if m.label_origin in TRUSTED_ORIGINS]
-    # The clusters that they have entered are named when their labels are settled.
+    # The clusters that they have entered are named in `label.assign_labels`.
     label.relabel_clusters(db, source, {m.cluster_id for m in trusted if m.cluster_id})
 
 

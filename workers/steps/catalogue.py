@@ -19,6 +19,6 @@ def next_batch(db: Session, source: Source, frames: range | None = None) -> int:
     if event_ids := events.uncatalogued(db, source, BATCH, frames):
         assign.assign(db, source, event_ids)
         identify.identify(db, source, event_ids)
-        label.settle(db, source, event_ids)
+        label.assign_labels(db, source, event_ids)
         events.mark_catalogued(db, event_ids)
     return len(event_ids)

@@ -32,7 +32,7 @@ SIZES_A_CLUSTER = 200
 _PAGE = 2000
 
 
-def settle(db: Session, source: Source, event_ids: Sequence[int]) -> None:
+def assign_labels(db: Session, source: Source, event_ids: Sequence[int]) -> None:
     """Label events that are new, changed or newly identified; log rows may match them."""
     rematched = match_rows(db, source, log_rows.around(db, source, event_ids))
     relabel(db, source, [*{*event_ids, *rematched}], taught=bool(rematched))

@@ -48,13 +48,36 @@ def test_a_local_log_in_whole_minutes_labels_a_cluster_that_can_be_split(pmucat,
     options = "--source", SOURCE, "--timezone", "Europe/Oslo", "--day-first"
     printed = pmucat("label", "import", log, *options).stdout
     assert "1 matched, 1 unmatched" in printed and "storm" in printed
-    assert [row["label_origin"] for row in events(pmucat)] == ["log", *["cluster"] * 3]
+    assert [row["label_origin"] for row in events(pmucat)] == ["log", None, "cluster", None]
     assert "pump" in pmucat("clusters", "--source", SOURCE).stdout
 
     whole = events(pmucat)[0]["cluster_id"]
     pmucat("clusters", "split", whole, "--by", "inrush_peak")
     pmucat("label", "event", events(pmucat)[1]["event_id"], "crusher")
     assert [row["label"] for row in events(pmucat)] == ["pump", "crusher", "pump", "crusher"]
+
+
+def test_labels_are_previewed_renamed_and_undone_and_so_are_merges(pmucat, motors):
+    def labels():
+        return [row["label"] for row in events(pmucat)]
+
+    first, before = events(pmucat)[0], labels()
+    event, author = ("label", "event", first["event_id"]), ("--author", "ada")
+    assert "label of 1 other" in pmucat(*event, "fan", "--dry-run").stdout
+    pmucat(*event, "Fan", "--only", *author)
+    pmucat("label", "rename", "Fan", "fan", *author)
+    assert labels() == ["fan", *before[1:]]
+    history = json.loads(pmucat("label", "history", "--source", SOURCE, "--format", "json").stdout)
+    assert history[0]["author"] == "ada"
+    for _ in range(2):
+        pmucat("label", "undo", *author)
+    assert labels() == before
+
+    clusters = [row["cluster_id"] for row in events(pmucat)]
+    pmucat("clusters", "merge", *clusters[:2])
+    assert {row["cluster_id"] for row in events(pmucat)} == {clusters[0]}
+    pmucat("clusters", "undo", clusters[0])
+    assert [row["cluster_id"] for row in events(pmucat)] == clusters
 
 
 def test_mistakes_get_one_message(pmucat):

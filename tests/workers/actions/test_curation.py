@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks.curation.source_factory import Curated, example
+from benchmarks.curation.source_factory import SourceFactory, example
 from catalog.curation import log_rows
 from catalog.domain.errors import InputError, NotFoundError
 from catalog.samples import sources
@@ -20,7 +20,7 @@ UNLABELLED = {(None, None)}
 
 @pytest.fixture
 def feeder(db):
-    return Curated(db)
+    return SourceFactory(db)
 
 
 def history(feeder, event_id):
@@ -81,7 +81,7 @@ def test_a_mixed_cluster_has_no_name_and_only_a_clear_neighbour_passes_one_on(db
 def test_the_dictionary_names_what_no_cluster_does(db, feeder):
     ids = feeder.add("motor_start", 2)
     feeder.sql("UPDATE events SET identified_as = 'motor'")
-    label.settle(db, feeder.source, ids)
+    label.assign_labels(db, feeder.source, ids)
     assert feeder.labels(ids) == {("motor", "dictionary")}
     curation.label_cluster(db, feeder.cluster_of(*ids), "pump")
     assert feeder.labels(ids) == {("pump", "cluster")}
@@ -91,11 +91,11 @@ def test_a_dictionary_that_knows_a_logs_label_overrules_it_until_a_person_speaks
     logged, disputed, agreed = ids = feeder.add("motor_start", 3)
     curation.import_log(db, feeder.source, [feeder.logged(0, "pump")])
     feeder.sql("UPDATE events SET identified_as = 'fan' WHERE event_id = :id", id=disputed)
-    label.settle(db, feeder.source, ids)
+    label.assign_labels(db, feeder.source, ids)
     assert feeder.labels([disputed]) == {("pump", "cluster")}
     refine(Run(1, db, feeder.source, {}, lambda doing, share: None, lambda count: None))
     feeder.sql("UPDATE events SET identified_as = 'fan' WHERE event_id = :id", id=disputed)
-    label.settle(db, feeder.source, ids)
+    label.assign_labels(db, feeder.source, ids)
     assert feeder.labels([disputed]) == {("fan", "dictionary")}
     assert feeder.labels([agreed]) == {("pump", "cluster")}
     curation.label_event(db, logged, "pump")

@@ -3,7 +3,7 @@
 import pytest
 from sqlalchemy.orm import Session
 
-from benchmarks.curation.source_factory import Curated, example
+from benchmarks.curation.source_factory import SourceFactory, example
 from catalog.db import database
 from catalog.db.locks import Lock, hold
 from catalog.domain.errors import InputError, NotFoundError
@@ -15,7 +15,7 @@ from workers.steps import replace_clusters
 
 @pytest.fixture
 def feeder(db):
-    return Curated(db)
+    return SourceFactory(db)
 
 
 def run(feeder, progress=lambda doing, share: None, **parameters):

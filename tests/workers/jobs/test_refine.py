@@ -6,7 +6,7 @@ import pytest
 from sqlalchemy import text
 
 from benchmarks.curation.cases import keeping
-from benchmarks.curation.source_factory import Curated, example
+from benchmarks.curation.source_factory import SourceFactory, example
 from catalog.curation import dictionaries
 from catalog.db import database
 from catalog.db.locks import Lock, hold
@@ -27,7 +27,7 @@ def ignore(*_):
     pass
 
 
-class Feeder(Curated):
+class Feeder(SourceFactory):
     def teach(self, kind, count, name=None):
         event_ids = self.add(kind, count)
         self.name(event_ids, name or kind)

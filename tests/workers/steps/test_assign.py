@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks.curation.source_factory import APART_S, Curated, example
+from benchmarks.curation.source_factory import APART_S, SourceFactory, example
 from workers.actions import curation, similarity
 
 
 @pytest.fixture
 def feeder(db):
-    return Curated(db)
+    return SourceFactory(db)
 
 
 def cut_short(signature, seconds):

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from workers.methods.dictionary.response import Kind, Response
+from workers.methods.dictionary.response import Response, RowKind
 
 #: The length that faults are given: a usual clearing time on a transmission grid.
 STANDARD_S = 0.1
@@ -31,13 +31,13 @@ def standardised(response: Response, rate: float) -> Response:
     after = np.minimum(held + np.arange(frames - standard), frames - 1)
     changes = response.changes[:, np.concatenate([during, after])]
     # A longer fault speeds the machines up more, and the voltages swing more for it afterwards.
-    changes[response.rows(Kind.VOLTAGE), standard:] *= min(1, standard / held)
+    changes[response.rows(RowKind.VOLTAGE), standard:] *= min(1, standard / held)
     return replace(response, changes=changes, held_s=held / rate)
 
 
 def _frames_held(response: Response) -> int:
     """How long the voltages stayed away before they snapped back; zero if they did not."""
-    rows = response.rows(Kind.VOLTAGE)
+    rows = response.rows(RowKind.VOLTAGE)
     early = response.changes[rows, : round(_LATEST * response.changes.shape[1])]
     sizes = np.sqrt(np.vecdot(early.T, early.T)).tolist()
     depth, noise = max(sizes), math.sqrt(response.noise[rows] @ response.noise[rows])

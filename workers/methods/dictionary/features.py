@@ -12,7 +12,7 @@ import numpy as np
 
 from workers.methods.dictionary import levels
 from workers.methods.dictionary.clearing import STANDARD_S
-from workers.methods.dictionary.response import Kind, Matrix, Response
+from workers.methods.dictionary.response import Matrix, Response, RowKind
 
 #: Where the parts of the window end, as shares of it: fine at the onset, coarse in the swings.
 PART_ENDS = np.array([1, 2, 4, 7, 12, 20, 30]) / 30
@@ -36,11 +36,11 @@ _PARTS_END = _COURSE_END + 7 * _PARTS
 _OF_A_KIND = _PARTS_END + 9 + 1
 #: The features of the first second. A dictionary of the first release has only these; in later
 #: ones the features of `levels` follow.
-OF_RESPONSE = _OF_A_KIND * len(Kind)
+OF_RESPONSE = _OF_A_KIND * len(RowKind)
 _KIND_ASPECTS = np.repeat([1, 0, 2], [_PARTS, _COURSE_END - _PARTS, _OF_A_KIND - _COURSE_END])
 #: (features,): 0 for the proportions of the course in time, 1 for its waveform, 2 for the rest of
 #: the first second, and 3 for the levels. The first two ignore the event's sign and size.
-ASPECTS = np.append(np.tile(_KIND_ASPECTS, len(Kind)), np.full(levels.COUNT, 3))
+ASPECTS = np.append(np.tile(_KIND_ASPECTS, len(RowKind)), np.full(levels.COUNT, 3))
 
 
 def features(response: Response) -> Matrix:
@@ -52,9 +52,11 @@ def features(response: Response) -> Matrix:
     parts = changes @ averaging
     pmus = len(response.names)
     cells = response.kinds * pmus + response.pmus
-    jumps = np.bincount(cells, response.changes[:, 0], len(Kind) * pmus).reshape(len(Kind), pmus)
-    table = np.full((len(Kind), _OF_A_KIND), np.nan)
-    voltage = parts[response.rows(Kind.VOLTAGE)]
+    jumps = np.bincount(cells, response.changes[:, 0], len(RowKind) * pmus).reshape(
+        len(RowKind), pmus
+    )
+    table = np.full((len(RowKind), _OF_A_KIND), np.nan)
+    voltage = parts[response.rows(RowKind.VOLTAGE)]
     for kind in set(response.kinds.tolist()):
         rows, own = response.rows(kind), table[kind]
         leading = _waveform(changes[rows])

@@ -9,7 +9,7 @@ from catalog.domain.findings import Signature
 from catalog.domain.vocabulary import Quantity
 from workers.methods.dictionary import Form, clearing, levels
 from workers.methods.dictionary.features import OF_RESPONSE, denoised, features
-from workers.methods.dictionary.response import STEPS, Kind, Matrix, Response, cut
+from workers.methods.dictionary.response import STEPS, Matrix, Response, RowKind, cut
 from workers.methods.dictionary.subspaces import row_subspace
 
 WINDOW_S = 1.0
@@ -43,7 +43,7 @@ def observe(signature: Signature, how: Preprocessing) -> Observation | None:
     published = how.form == Form.PUBLISHED
     response = cut(signature, how.rate, how.frames, align=not published)
     if published:
-        matrix = response.changes[response.rows(Kind.VOLTAGE)]
+        matrix = response.changes[response.rows(RowKind.VOLTAGE)]
     else:
         response = clearing.standardised(response, how.rate)
         matrix = denoised(response) / response.noise[:, None]
@@ -63,5 +63,5 @@ def quantities(dictionary: Dictionary) -> list[Quantity]:
     if dictionary.preprocessing.form == Form.PUBLISHED:
         return [Quantity.VOLTAGE_MAGNITUDE]
     examples = dictionary.arrays["examples"][:, :OF_RESPONSE]
-    learned = np.isfinite(examples).any(axis=0).reshape(len(Kind), -1)
+    learned = np.isfinite(examples).any(axis=0).reshape(len(RowKind), -1)
     return [quantity for quantity, (kind, _) in STEPS.items() if learned[kind].any()]

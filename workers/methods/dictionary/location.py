@@ -15,9 +15,9 @@ from catalog.domain.vocabulary import Quantity
 from workers.methods.dictionary.response import (
     FREQUENCY_STEP_HZ,
     VOLTAGE_STEP,
-    Kind,
     Matrix,
     Response,
+    RowKind,
     cut,
 )
 
@@ -56,7 +56,7 @@ def by_row_norm(response: Response, basis: Matrix) -> tuple[Place, ...]:
 
     `basis` is the (rank, frames) row subspace of the response's voltages.
     """
-    rows = response.rows(Kind.VOLTAGE)
+    rows = response.rows(RowKind.VOLTAGE)
     norms = np.zeros(len(response.names))
     np.maximum.at(
         norms, response.pmus[rows], np.linalg.norm(response.changes[rows] @ basis.T, axis=1)
@@ -83,7 +83,7 @@ def _with_collapses(signature: Signature) -> Signature:
 def _motion(response: Response, rate: float) -> tuple[Matrix, Matrix]:
     """Each row's mean square and its noise's, with frequency as an angle, in voltage steps."""
     changes, noise = response.changes.copy(), response.noise**2
-    rows = response.rows(Kind.FREQUENCY)
+    rows = response.rows(RowKind.FREQUENCY)
     # A turn of 0.01 radians moves the phasor as far as a change of 1 % in its magnitude.
     turn = 2 * np.pi * FREQUENCY_STEP_HZ / rate / VOLTAGE_STEP
     changes[rows] = changes[rows].cumsum(axis=1) * turn
@@ -93,11 +93,11 @@ def _motion(response: Response, rate: float) -> tuple[Matrix, Matrix]:
 
 def _ranked(response: Response, squares: Matrix) -> tuple[Place, ...]:
     """Rank by the phasor; by currents and powers over their noise where no phasor moved."""
-    by_kind = np.zeros((len(Kind), len(response.names)))
-    flows = response.kinds >= Kind.CURRENT
+    by_kind = np.zeros((len(RowKind), len(response.names)))
+    flows = response.kinds >= RowKind.CURRENT
     squares = squares / np.where(flows, response.noise**2, 1.0)
     np.maximum.at(by_kind, (response.kinds, response.pmus), squares)
-    sizes = np.sqrt(by_kind[Kind.VOLTAGE] + by_kind[Kind.FREQUENCY])
+    sizes = np.sqrt(by_kind[RowKind.VOLTAGE] + by_kind[RowKind.FREQUENCY])
     if not sizes.any():
         sizes = np.sqrt(by_kind.max(axis=0))
     return _places(response, sizes)

@@ -12,7 +12,7 @@ from workers.methods.dictionary.response import Matrix
 #: Two steps within this share of each other are repeats.
 _REPEAT = 0.1
 #: An example's step speaks for its label in full within the first share, and not beyond the second.
-_CLOSE, _UNRELATED = 0.05, 0.3
+_CLOSE, _UNRELATED = 0.05, 1.0
 #: A label is credited with this many pairs of examples that repeat as often as all labels' do.
 _PRIOR_PAIRS = 2
 #: Whether a label's steps repeat is judged from at most this many of its examples.
@@ -40,7 +40,7 @@ class Neighbours:
         apart = levels.step_distances(event[None], self._examples)[0]
         nearest = np.minimum(np.minimum.reduceat(apart, self._starts), _UNRELATED)
         closeness = (_UNRELATED**2 + _CLOSE**2) / (nearest**2 + _CLOSE**2)
-        return np.asarray(closeness ** (2 * self._repeating))
+        return np.asarray(closeness**self._repeating)
 
     def size_novelty(self, event: Matrix, label: int) -> float:
         """Above 1 if the event is unlike all the label's examples in size."""

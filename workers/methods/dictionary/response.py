@@ -18,7 +18,7 @@ from workers.methods.signal.derived import UNBALANCE_PHASES
 Matrix = NDArray[np.float64]
 
 
-class Kind(IntEnum):
+class RowKind(IntEnum):
     """The quantities that describe an event. Rows of one kind are comparable."""
 
     VOLTAGE = 0
@@ -29,19 +29,19 @@ class Kind(IntEnum):
 
 
 _FIELDS = attrgetter(*(field.name for field in fields(Channel)))
-_KIND_EDGES = np.arange(len(Kind) + 1)
+_KIND_EDGES = np.arange(len(RowKind) + 1)
 #: A step is a change about as small as a PMU resolves. Steps only put the kinds on like scales.
 #: That of voltage is a share of the channel's own level.
 VOLTAGE_STEP = 1e-4
 FREQUENCY_STEP_HZ = 5e-4
 #: Each quantity's kind, and its step in its unit. An angle is read as its rate of change.
 STEPS = {
-    Quantity.VOLTAGE_MAGNITUDE: (Kind.VOLTAGE, VOLTAGE_STEP),
-    Quantity.FREQUENCY: (Kind.FREQUENCY, FREQUENCY_STEP_HZ),
-    Quantity.VOLTAGE_ANGLE: (Kind.FREQUENCY, FREQUENCY_STEP_HZ),
-    Quantity.CURRENT_MAGNITUDE: (Kind.CURRENT, 0.1),
-    Quantity.ACTIVE_POWER: (Kind.ACTIVE, 1e3),
-    Quantity.REACTIVE_POWER: (Kind.REACTIVE, 1e3),
+    Quantity.VOLTAGE_MAGNITUDE: (RowKind.VOLTAGE, VOLTAGE_STEP),
+    Quantity.FREQUENCY: (RowKind.FREQUENCY, FREQUENCY_STEP_HZ),
+    Quantity.VOLTAGE_ANGLE: (RowKind.FREQUENCY, FREQUENCY_STEP_HZ),
+    Quantity.CURRENT_MAGNITUDE: (RowKind.CURRENT, 0.1),
+    Quantity.ACTIVE_POWER: (RowKind.ACTIVE, 1e3),
+    Quantity.REACTIVE_POWER: (RowKind.REACTIVE, 1e3),
 }
 _PER_UNIT_STEP = 1e-3
 #: A voltage less than this many times its noise is that of a dead terminal.
@@ -118,14 +118,14 @@ def cut(
     """
     signals = signature.signals
     layout = _layout(tuple(map(_FIELDS, signals.channels)), all_angles)
-    reach = signals.frames(_SEARCH_S) if align else 0
+    margin = signals.frames(_SEARCH_S) if align else 0
     before = signals.frames(_LEVEL_S)
     averaging = _averaging(signals.rate, rate, frames)
     after = len(averaging)
-    span = signals.between(signature.onset - reach - before - 1, signature.onset + reach + after)
+    span = signals.between(signature.onset - margin - before - 1, signature.onset + margin + after)
     values, noise = _read(span.values, signature.noise, layout, signals.rate)
-    given = 1 + before + reach
-    onset = _first_jump(values, noise, given, reach) if align else given
+    given = 1 + before + margin
+    onset = _first_jump(values, noise, given, margin) if align else given
     level, changes = _changes(values, layout, onset, before, after)
     steps = layout.steps * np.where(layout.voltage, level, 1.0)
     live = ~layout.voltage | (level > _LIVE * noise)
@@ -166,8 +166,8 @@ def _layout(described: tuple[tuple[Any, ...], ...], all_angles: bool) -> _Layout
         kinds,
         np.array([_step(c) for c in used]),
         np.flatnonzero([c.quantity == Quantity.VOLTAGE_ANGLE for c in used]),
-        kinds == Kind.VOLTAGE,
-        kinds == Kind.FREQUENCY,
+        kinds == RowKind.VOLTAGE,
+        kinds == RowKind.FREQUENCY,
         pmus,
         tuple(names.tolist()),
     )
@@ -175,7 +175,7 @@ def _layout(described: tuple[tuple[Any, ...], ...], all_angles: bool) -> _Layout
 
 def _step(channel: Channel) -> float:
     kind, step = STEPS[channel.quantity]
-    return _PER_UNIT_STEP if channel.unit == PER_UNIT and kind >= Kind.CURRENT else step
+    return _PER_UNIT_STEP if channel.unit == PER_UNIT and kind >= RowKind.CURRENT else step
 
 
 def _read(
@@ -190,13 +190,13 @@ def _read(
     return values, noise
 
 
-def _first_jump(values: Matrix, noise: Matrix, given: int, reach: int) -> int:
-    """The event's first frame: the `given` one, unless a jump within `reach` of it is clear."""
-    energies = np.zeros(2 * reach + 1)
-    response_kernels.jump_energies(values, noise, given - reach - 1, energies)
+def _first_jump(values: Matrix, noise: Matrix, given: int, margin: int) -> int:
+    """The event's first frame: the `given` one, unless a jump within `margin` of it is clear."""
+    energies = np.zeros(2 * margin + 1)
+    response_kernels.jump_energies(values, noise, given - margin - 1, energies)
     listed = energies.tolist()
     least = max(_CLEAR_JUMP * math.sqrt(2 * len(values)), _FIRST_JUMP * max(listed))
-    return next((given - reach + at for at, energy in enumerate(listed) if energy > least), given)
+    return next((given - margin + at for at, energy in enumerate(listed) if energy > least), given)
 
 
 def _changes(

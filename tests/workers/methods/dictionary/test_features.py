@@ -5,7 +5,7 @@ from sklearn.ensemble import ExtraTreesClassifier
 from tests.naive import dictionary as naive
 from workers.methods.dictionary import forest, novelty
 from workers.methods.dictionary.features import ASPECTS, features
-from workers.methods.dictionary.response import Kind, Response
+from workers.methods.dictionary.response import Response, RowKind
 
 
 def response(changes, kinds):
@@ -16,8 +16,8 @@ def response(changes, kinds):
 @pytest.mark.parametrize("seed", range(5))
 def test_compiled_features_are_the_plain_ones(seed):
     changes = np.random.default_rng(seed).normal(0, 100, (8, 30)).cumsum(axis=1)
-    table = features(response(changes, [0] * 4 + [2] * 4)).reshape(len(Kind), -1)
-    for kind, rows in ((Kind.VOLTAGE, changes[:4]), (Kind.CURRENT, changes[4:])):
+    table = features(response(changes, [0] * 4 + [2] * 4)).reshape(len(RowKind), -1)
+    for kind, rows in ((RowKind.VOLTAGE, changes[:4]), (RowKind.CURRENT, changes[4:])):
         expected = naive.features_of_a_kind(rows)
         np.testing.assert_allclose(table[kind, : len(expected)], expected, atol=1e-3)
     assert np.isfinite(table).all(axis=1).tolist() == [True, False, True, False, False]
@@ -41,7 +41,7 @@ def test_features_do_not_depend_on_which_pmu_saw_what():
 
 @pytest.mark.parametrize("frames", [4, 10, 30])
 def test_flat_rows_have_finite_features(frames):
-    table = features(response(np.zeros((2, frames)), [0, 1])).reshape(len(Kind), -1)
+    table = features(response(np.zeros((2, frames)), [0, 1])).reshape(len(RowKind), -1)
     assert np.isfinite(table[:2]).all()
 
 

@@ -9,7 +9,7 @@ from catalog.domain.vocabulary import Quantity
 from tests.naive import dictionary as naive
 from tests.support.array_recordings import recording
 from workers.methods.dictionary import clearing
-from workers.methods.dictionary.response import FREQUENCY_STEP_HZ, VOLTAGE_STEP, Kind, cut
+from workers.methods.dictionary.response import FREQUENCY_STEP_HZ, VOLTAGE_STEP, RowKind, cut
 
 
 def made_up(after, level=1.0, rate=30, quantity=Quantity.VOLTAGE_MAGNITUDE, late=0, noise=1e-5):
@@ -51,7 +51,7 @@ def test_an_angles_jump_is_the_same_at_any_rate_and_when_read_from_frequency(rat
         made_up(np.ones(2 * rate), 20, rate, Quantity.VOLTAGE_ANGLE),
     ):
         response = cut(signature, 30, 30)
-        assert response.kinds.tolist() == [Kind.FREQUENCY]
+        assert response.kinds.tolist() == [RowKind.FREQUENCY]
         assert response.changes.sum() * FREQUENCY_STEP_HZ / 30 * 360 == pytest.approx(1, rel=1e-3)
 
 
