@@ -14,8 +14,3 @@ FROM pg_proc p JOIN pg_namespace n ON n.oid = pronamespace
 WHERE nspname IN ('_timescaledb_functions', '_timescaledb_internal')
     AND proname IN ('drop_chunk', 'drop_osm_chunk', 'create_compressed_chunk', 'freeze_chunk',
         'unfreeze_chunk', 'hypertable_osm_range_update', 'lock_osm_chunk_dimension_slice') \gexec
-
--- Optional: with it, workers read samples several times faster.
-SELECT $$CREATE FUNCTION stored_bytes(real[]) RETURNS bytea
-    LANGUAGE internal IMMUTABLE STRICT AS 'byteasend'$$
-WHERE current_setting('is_superuser')::boolean \gexec

@@ -2,14 +2,13 @@
 
 import io
 import struct
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
 import psycopg2
 from numpy.typing import ArrayLike, NDArray
 from psycopg2.extensions import cursor as Cursor  # noqa: N812 - a class
-from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
 
@@ -18,14 +17,12 @@ from catalog.domain.prefetch import one_ahead
 
 _HEADER = b"PGCOPY\n\xff\r\n\x00" + bytes(8)
 _TRAILER = b"\xff\xff"
-_INTEGER_OID, _REAL_OID = 23, 700
+_INTEGER_OID = 23
 _SIZE = struct.Struct(">i")
 #: PostgreSQL counts microseconds from 2000.
 _EPOCH_US = 946_684_800_000_000
 #: Dimensions, null flag, element type, length and lower bound.
 _ARRAY_HEADER_BYTES = 20
-#: The array {1, 2} as a little-endian server stores it: that header, and the bare values.
-_STORED_PROBE = struct.pack("<5i2f", 1, 0, _REAL_OID, 2, 1, 1, 2)
 
 INTEGER, BIGINT, REAL = ">i4", ">i8", ">f4"
 
@@ -74,6 +71,11 @@ def integer(field: memoryview) -> int:
 def integers(field: memoryview) -> NDArray[np.int64]:
     """The values of an `integer[]` field without nulls."""
     return np.frombuffer(field[_ARRAY_HEADER_BYTES:], INTEGER)[1::2].astype(np.int64)
+
+
+def reals(field: memoryview) -> NDArray[np.float32]:
+    """The values of a `real[]` field without nulls."""
+    return np.frombuffer(field[_ARRAY_HEADER_BYTES:], REAL)[1::2].astype(np.float32)
 
 
 class _Pieces:
@@ -127,24 +129,3 @@ def read(db: Session, query: str, parameters: Mapping[str, object]) -> Iterator[
             position = start + max(_SIZE.unpack_from(data, position)[0], 0)
             fields.append(data[start:position])
         yield fields
-
-
-def real_array(db: Session, column: str) -> tuple[str, Callable[[memoryview], NDArray[np.float32]]]:
-    """The quickest way to `read` a `real[]` without nulls: what to select, and how to parse it."""
-    if _has_stored_bytes(db):
-        return f"stored_bytes({column})", lambda it: np.frombuffer(it[_ARRAY_HEADER_BYTES:], "<f4")
-    return column, lambda it: np.frombuffer(it[_ARRAY_HEADER_BYTES:], REAL)[1::2]
-
-
-def _has_stored_bytes(db: Session) -> bool:
-    """Whether the server can hand over an array whole, in the layout that is expected.
-
-    Sent value by value, uncompressed windows cost it a quarter of all the work of an analysis.
-    Only a superuser can make the function, so no migration does.
-    """
-    known = db.connection().info
-    if "stored_bytes" not in known:
-        exists = db.scalar(text("SELECT to_regprocedure('stored_bytes(real[])')"))
-        probe = exists and db.scalar(text("SELECT stored_bytes('{1,2}'::real[])"))
-        known["stored_bytes"] = bytes(probe or b"") == _STORED_PROBE
-    return bool(known["stored_bytes"])

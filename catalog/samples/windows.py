@@ -133,9 +133,8 @@ def _fetch(
     db: Session, condition: str, parameters: Mapping[str, object], frames: range
 ) -> Iterator[tuple[int, list[int], NDArray[np.float32]]]:
     """The chosen windows of the channels `ids`, cut to `frames`: first frame, channels, values."""
-    plain, parse = binary_copy.real_array(db, "samples")
     query = f"""
-        SELECT channel_id, first_frame, compressed, {plain} FROM raw_windows
+        SELECT channel_id, first_frame, compressed, samples FROM raw_windows
         WHERE channel_id = ANY(%(ids)s::integer[]) AND {condition}
     """
     alike: dict[int, dict[int, memoryview]] = defaultdict(dict)
@@ -144,8 +143,8 @@ def _fetch(
         if compressed:
             alike[first][channel_id] = compressed
         else:
-            skipped = max(frames.start - first, 0)
-            yield first + skipped, [channel_id], parse(samples)[None, skipped : frames.stop - first]
+            skipped, values = max(frames.start - first, 0), binary_copy.reals(samples)
+            yield first + skipped, [channel_id], values[None, skipped : frames.stop - first]
     for first, rows in alike.items():
         low, high = max(frames.start - first, 0), min(frames.stop - first, WINDOW_FRAMES)
         yield first + low, list(rows), compression.decompress(list(rows.values()), low, high)

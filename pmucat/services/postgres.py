@@ -35,9 +35,7 @@ log_checkpoints = off
 client_connection_check_interval = 2s
 """
 # The catalog's role is no superuser, so that no query can reach files or programs.
-# Its database takes the function, which speeds up reading samples, from the template.
 _FIRST_STATEMENTS = """
-CREATE FUNCTION stored_bytes(real[]) RETURNS bytea LANGUAGE internal IMMUTABLE STRICT AS 'byteasend'
 CREATE ROLE pmucat LOGIN CREATEDB CREATEROLE
 CREATE DATABASE pmucat OWNER pmucat
 """
