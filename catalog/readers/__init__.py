@@ -18,7 +18,7 @@ class NotARecordingError(InputError):
 
 
 @dataclass(frozen=True)
-class Format:
+class FileFormat:
     """`module` has `read(path, options)`, and is imported only when a file needs it."""
 
     module: str
@@ -36,7 +36,7 @@ NPY_MAGIC, MAT_MAGIC, HDF5_MAGIC = b"\x93NUMPY", b"MATLAB ", b"\x89HDF\r\n\x1a\n
 ARRAY_SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5", ".hdf")
 JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
 
-_TABLES = Format(
+_TABLES = FileFormat(
     "catalog.readers.tables.files",
     (
         *(".csv", ".tsv", ".tab", ".txt", ".dat", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls"),
@@ -45,13 +45,13 @@ _TABLES = Format(
     ),
     (b"PAR1", XLS_MAGIC, NPY_MAGIC, MAT_MAGIC, HDF5_MAGIC),
 )
-ARCHIVES = Format(
+ARCHIVES = FileFormat(
     "catalog.readers.archives",
     (".gz", ".bz2", ".xz", ".zip", ".tar", ".tgz", ".tbz2", ".txz"),
     (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ\0", b"PK\x03\x04"),
 )
-_COMTRADE = Format("catalog.readers.comtrade_files", (".cfg", ".cff"))
-_C37118 = Format(
+_COMTRADE = FileFormat("catalog.readers.comtrade_files", (".cfg", ".cff"))
+_C37118 = FileFormat(
     "catalog.readers.c37118.files",
     (".c37", ".bin", ".pcap", ".pcapng", ".cap", ".pdat", ".pmucapture"),
     (*_PCAP, _PCAPNG, *_C37118_SYNC),
@@ -128,7 +128,7 @@ def is_hidden(relative: Path) -> bool:
     return any(part.startswith((".", "~$", "__MACOSX")) and part != ".." for part in relative.parts)
 
 
-def format_of(path: Path) -> Format:
+def format_of(path: Path) -> FileFormat:
     """By its content, or else by its ending. Anything else may still be a table."""
     if _comtrade_config(path):
         return _COMTRADE
@@ -166,7 +166,7 @@ def zipped_format(path: Path) -> str | None:
     return "npz" if holds_arrays else None
 
 
-def _format_by_content(path: Path) -> Format | None:
+def _format_by_content(path: Path) -> FileFormat | None:
     from catalog.readers.c37118.frames import holds_frames
 
     beginning = beginning_of(path, _SNIFFED_BYTES)

@@ -43,7 +43,7 @@ _DEEPEST = 2
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Reading]:
-    unpacked = Unpacked(path)
+    unpacked = UnpackedArchive(path)
     if options.pmu_from == "folder" and unpacked.is_one_file:
         options = replace(options, pmu=device_names.from_path(path, "folder"), pmu_from=None)
     with unpacked.naming():
@@ -69,7 +69,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Reading]:
     told += notes
 
 
-class Unpacked:
+class UnpackedArchive:
     """An archive's files, which are deleted when nothing refers to this any more."""
 
     def __init__(self, archive: Path) -> None:

@@ -64,7 +64,7 @@ def read_log(
     )
     if readers.format_of(path) is not readers.ARCHIVES:
         return _first_log(path, open_tables(path, encoding), options, say)
-    unpacked = archives.Unpacked(path)
+    unpacked = archives.UnpackedArchive(path)
     with unpacked.naming():
         tables = (table for member in unpacked.members for table in open_tables(member, encoding))
         return _first_log(path, tables, options, say)

@@ -10,7 +10,7 @@ from catalog.readers.reading import Reading, ReadOptions
 from catalog.samples import sources
 from catalog.samples.ingest import Stored, store
 from pmucat import terminal
-from pmucat.loading.folders import Tally, bulleted, options_by_file, source_pmus
+from pmucat.loading.folders import FileTally, bulleted, options_by_file, source_pmus
 from pmucat.services import session
 
 
@@ -18,7 +18,7 @@ def ingest(
     paths: Sequence[Path], source: str, options: ReadOptions, *, replace: bool = False
 ) -> list[Stored]:
     """Store each file in a transaction of its own."""
-    tally, results = Tally(paths), []
+    tally, results = FileTally(paths), []
     options = changed(options, replace=replace)
     for path, own in options_by_file(tally.files, options, source_pmus(source)).items():
         with tally.attempt(path):

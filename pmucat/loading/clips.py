@@ -11,14 +11,14 @@ from pathlib import Path
 from catalog import readers
 from catalog.db.models.clips import Clip
 from catalog.domain.errors import InputError
-from catalog.readers.archives import Unpacked
+from catalog.readers.archives import UnpackedArchive
 from catalog.readers.reading import ReadOptions
 from catalog.samples import clips, sources
 from catalog.samples.clips import storing
 from catalog.samples.clips.storing import ClipFile
 from catalog.samples.ingest import Stored
 from pmucat import terminal
-from pmucat.loading.folders import SharedNotes, Tally, bulleted, options_by_file, source_pmus
+from pmucat.loading.folders import FileTally, SharedNotes, bulleted, options_by_file, source_pmus
 from pmucat.services import session
 
 #: A new source takes the commonest rate among this many of its clips.
@@ -47,7 +47,7 @@ def ingest_clips(
     """Store each file, and each file in an archive, as a clip in a transaction of its own."""
     if options.start:
         terminal.say("--start was not used: clips without a date get their own places in 1970.")
-    tally, done = Tally(paths), _Progress()
+    tally, done = FileTally(paths), _Progress()
     _store_all(dict(_clip_files(tally)), source, options.for_clips(), tally, done)
     tally.tell_passed_over()
     if done.clips:
@@ -57,13 +57,13 @@ def ingest_clips(
     return done.stored
 
 
-def _clip_files(tally: Tally) -> Iterator[tuple[ClipFile, Unpacked | None]]:
+def _clip_files(tally: FileTally) -> Iterator[tuple[ClipFile, UnpackedArchive | None]]:
     for path in tally.files:
         with tally.attempt(path, counts=False):
             if readers.format_of(path) is not readers.ARCHIVES:
                 yield _clip_file(path, path), None
                 continue
-            unpacked = Unpacked(path)
+            unpacked = UnpackedArchive(path)
             tally.unread += unpacked.passed_over
             for member in unpacked.members:
                 yield _clip_file(member, unpacked.origin(member)), unpacked
@@ -76,10 +76,10 @@ def _clip_file(path: Path, known_as: Path) -> ClipFile:
 
 
 def _store_all(
-    files: dict[ClipFile, Unpacked | None],
+    files: dict[ClipFile, UnpackedArchive | None],
     source: str,
     options: ReadOptions,
-    tally: Tally,
+    tally: FileTally,
     done: _Progress,
 ) -> None:
     paths = [file.path for file in files]

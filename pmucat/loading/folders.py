@@ -18,7 +18,7 @@ _SHOWN_ALIKE = 3
 _SHOWN_FILES = 20
 
 
-class Tally:
+class FileTally:
     """A bad file does not stop the others, but fails the command once they are done."""
 
     def __init__(self, paths: Sequence[Path]) -> None:

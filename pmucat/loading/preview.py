@@ -11,7 +11,7 @@ from catalog.domain.recording import to_datetime
 from catalog.readers import map_file
 from catalog.readers.reading import Column, Reading, ReadOptions
 from pmucat import terminal
-from pmucat.loading.folders import SharedNotes, Tally, bulleted, options_by_file
+from pmucat.loading.folders import FileTally, SharedNotes, bulleted, options_by_file
 
 _HEADINGS = ("column", "pmu", "channel", "quantity", "phase", "unit", "conversion")
 
@@ -30,7 +30,7 @@ class _Layout:
 
 
 def preview(paths: Sequence[Path], options: ReadOptions, write_map: Path | None) -> None:
-    tally, layouts = Tally(paths), dict[object, _Layout]()
+    tally, layouts = FileTally(paths), dict[object, _Layout]()
     by_file = options_by_file(tally.files, options, ())
     #: PMUs that are named after files are left out of a map, which serves them all.
     default_pmus = {own.pmu for own in by_file.values()}

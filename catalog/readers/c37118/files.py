@@ -12,9 +12,9 @@ from catalog.domain.errors import InputError
 from catalog.readers import NotARecordingError, code_pages
 from catalog.readers.c37118 import data
 from catalog.readers.c37118.configuration import Configuration, Hints
-from catalog.readers.c37118.scan import Scan, Sender
+from catalog.readers.c37118.scan import FileScan, Sender
 from catalog.readers.c37118.stream import Description
-from catalog.readers.c37118.survey import Origin, Survey
+from catalog.readers.c37118.survey import Origin, StreamSurvey
 from catalog.readers.c37118.time_quality import TimeQuality
 from catalog.readers.reading import Batch, Reading, ReadOptions
 
@@ -33,13 +33,13 @@ def read(path: Path, options: ReadOptions) -> Iterator[Reading]:
     notes: list[str] = []
     known: dict[Sender, Description] = {}
     hints = Hints(options.encoding and code_pages.codec_named(options.encoding), options.rate)
-    survey = Survey(scan := Scan(path, known, hints))
+    survey = StreamSurvey(scan := FileScan(path, known, hints))
     if (
         scan.undescribed
         and not scan.fault
         and (known := _configurations_beside(path, scan, hints, notes))
     ):
-        survey = Survey(scan := Scan(path, known, hints))
+        survey = StreamSurvey(scan := FileScan(path, known, hints))
     notes += _losses(scan)
     if not survey.streams:
         _require_configuration(path, scan)
@@ -56,11 +56,13 @@ def read(path: Path, options: ReadOptions) -> Iterator[Reading]:
     ]
     columns = {column: None for pair in stations for column in data.columns(*pair)}
     ((nominal_hz, _),) = Counter(station.nominal_hz for station, _ in stations).most_common(1)
-    batches = _batches(Scan(path, known, hints), survey, names, notes)
+    batches = _batches(FileScan(path, known, hints), survey, names, notes)
     yield Reading(path.name, rate, tuple(columns), batches, notes, nominal_hz=nominal_hz)
 
 
-def _batches(scan: Scan, survey: Survey, names: Names, notes: list[str]) -> Iterator[Batch]:
+def _batches(
+    scan: FileScan, survey: StreamSurvey, names: Names, notes: list[str]
+) -> Iterator[Batch]:
     quality = TimeQuality()
     for found in scan.runs():
         if pmus := names.get(origin := survey.origin(found)):
@@ -73,7 +75,7 @@ def _batches(scan: Scan, survey: Survey, names: Names, notes: list[str]) -> Iter
 
 
 def _true_rate(
-    path: Path, survey: Survey, origin: Origin, options: ReadOptions, notes: list[str]
+    path: Path, survey: StreamSurvey, origin: Origin, options: ReadOptions, notes: list[str]
 ) -> Fraction:
     """The configuration's, unless the stamps show that it is wrong."""
     if survey.lacks_fractions(origin):
@@ -97,7 +99,7 @@ def _true_rate(
     return shown if is_believed else declared
 
 
-def _require_configuration(path: Path, scan: Scan) -> None:
+def _require_configuration(path: Path, scan: FileScan) -> None:
     if scan.fault:
         raise InputError(f"The configuration frame of {path} {scan.fault}.")
     if scan.undescribed:
@@ -115,7 +117,7 @@ def _require_configuration(path: Path, scan: Scan) -> None:
         )
 
 
-def _losses(scan: Scan) -> Iterator[str]:
+def _losses(scan: FileScan) -> Iterator[str]:
     if scan.skipped_bytes:
         yield f"Skipped {scan.skipped_bytes:,} bytes of damaged or incomplete frames."
     if scan.unreadable:
@@ -123,14 +125,14 @@ def _losses(scan: Scan) -> Iterator[str]:
 
 
 def _configurations_beside(
-    path: Path, scan: Scan, hints: Hints, notes: list[str]
+    path: Path, scan: FileScan, hints: Hints, notes: list[str]
 ) -> dict[Sender, Description]:
     """For each stream that lacks one, the configuration that the neighbouring files agree on."""
     fitting: dict[Sender, dict[Configuration, tuple[Path, Description]]] = defaultdict(dict)
     neighbours = sorted(each for each in path.parent.iterdir() if each != path and each.is_file())
     neighbours.sort(key=lambda each: each.suffix != path.suffix)
     for neighbour in neighbours[:_MOST_NEIGHBOURS]:
-        other = Scan(neighbour, {}, hints)
+        other = FileScan(neighbour, {}, hints)
         with suppress(InputError, OSError):
             list(other.runs(_NEIGHBOUR_BYTES))
         for sender, description in other.descriptions.items():

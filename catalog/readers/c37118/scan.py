@@ -30,7 +30,7 @@ class Found:
     progress: float
 
 
-class Scan:
+class FileScan:
     """`known` describes the streams whose configuration is not among their own frames."""
 
     def __init__(self, path: Path, known: Mapping[Sender, Description], hints: Hints) -> None:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from catalog.readers.c37118.captures import Flow
 from catalog.readers.c37118.configuration import Configuration
 from catalog.readers.c37118.frames import body_of
-from catalog.readers.c37118.scan import Found, Scan, Sender
+from catalog.readers.c37118.scan import FileScan, Found, Sender
 from catalog.readers.times import rate
 
 #: A stream is known by this many of its first frames, and by the first of each later second.
@@ -51,8 +51,8 @@ class _Seen:
         return 2 * sum(self.contents[s] != other.contents[s] for s in shared) > len(shared)
 
 
-class Survey:
-    def __init__(self, scan: Scan) -> None:
+class StreamSurvey:
+    def __init__(self, scan: FileScan) -> None:
         seen: defaultdict[tuple[Sender, Flow, Configuration], _Seen] = defaultdict(_Seen)
         for found in scan.runs():
             key = found.sender, found.flow, found.run.description.configuration

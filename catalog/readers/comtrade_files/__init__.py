@@ -20,9 +20,9 @@ from catalog.readers.comtrade_files import (
     samples,
     waves,
 )
-from catalog.readers.comtrade_files.configuration import Configuration
-from catalog.readers.comtrade_files.levels import Frames, levels, named_apart
-from catalog.readers.comtrade_files.meanings import Meaning
+from catalog.readers.comtrade_files.configuration import RecordConfiguration
+from catalog.readers.comtrade_files.levels import RecordFrames, levels, named_apart
+from catalog.readers.comtrade_files.meanings import SignalMeaning
 from catalog.readers.comtrade_files.samples import Samples
 from catalog.readers.reading import Batch, Column, Reading, ReadOptions
 
@@ -74,8 +74,8 @@ def read(path: Path, options: ReadOptions) -> Iterator[Reading]:
 
 
 def _at_true_frequency(
-    config: Configuration, on_wave: Sequence[Meaning], first: Samples, notes: list[str]
-) -> Configuration:
+    config: RecordConfiguration, on_wave: Sequence[SignalMeaning], first: Samples, notes: list[str]
+) -> RecordConfiguration:
     hertz = waves.prevailing_hz(on_wave, first, config.line_hz)
     if hertz != config.line_hz:
         notes.append(
@@ -84,7 +84,7 @@ def _at_true_frequency(
     return replace(config, line_hz=hertz)
 
 
-def _as_told(meaning: Meaning, options: ReadOptions) -> Meaning:
+def _as_told(meaning: SignalMeaning, options: ReadOptions) -> SignalMeaning:
     """With --quantity, an analog channel that says nothing of itself is a PMU of its own."""
     channel, quantity = meaning.channel, options.quantity
     if quantity is None or not meaning.analog or channel.quantity != Quantity.OTHER:
@@ -94,7 +94,9 @@ def _as_told(meaning: Meaning, options: ReadOptions) -> Meaning:
     return replace(meaning, channel=told)
 
 
-def _waves(config: Configuration, understood: Sequence[Meaning], first: Samples) -> set[int]:
+def _waves(
+    config: RecordConfiguration, understood: Sequence[SignalMeaning], first: Samples
+) -> set[int]:
     """The rows that hold waves. The rate alone does not tell: relays record four samples a
     cycle, which is also a PMU's highest rate, and simulators write RMS values far faster."""
     line_hz = config.line_hz or _LOWER_LINE_HZ
@@ -106,7 +108,7 @@ def _waves(config: Configuration, understood: Sequence[Meaning], first: Samples)
     return rows if electrical or sampling_hz > _FASTEST_FRAMES else set()
 
 
-def _require_line_frequency(path: Path, config: Configuration) -> None:
+def _require_line_frequency(path: Path, config: RecordConfiguration) -> None:
     if not config.line_hz:
         raise InputError(
             f"{path} is a point-on-wave record that gives no line frequency, which its phasors "
@@ -115,8 +117,8 @@ def _require_line_frequency(path: Path, config: Configuration) -> None:
 
 
 def _estimator(
-    config: Configuration,
-    understood: Sequence[Meaning],
+    config: RecordConfiguration,
+    understood: Sequence[SignalMeaning],
     on_wave: set[int],
     rate: Fraction,
 ) -> waves.Estimator:
@@ -129,7 +131,9 @@ def _estimator(
     )
 
 
-def _at_least_one(path: Path, config: Configuration, frames: Iterator[Frames]) -> Iterator[Frames]:
+def _at_least_one(
+    path: Path, config: RecordConfiguration, frames: Iterator[RecordFrames]
+) -> Iterator[RecordFrames]:
     if (first := next(frames, None)) is None:
         raise InputError(
             f"{path} is a point-on-wave record shorter than one cycle of {config.line_hz:g} Hz, "
@@ -138,7 +142,7 @@ def _at_least_one(path: Path, config: Configuration, frames: Iterator[Frames]) -
     return chain([first], frames)
 
 
-def _unless_battery(meaning: Meaning) -> Meaning:
+def _unless_battery(meaning: SignalMeaning) -> SignalMeaning:
     """Among waves, a steady voltage or current of no phase is not the grid's."""
     channel = meaning.channel
     if channel.quantity in ANGLE_OF and not (channel.phase or meaning.part or meaning.settled):
@@ -146,7 +150,7 @@ def _unless_battery(meaning: Meaning) -> Meaning:
     return meaning
 
 
-def _batches(columns: Sequence[Column], frames: Iterable[Frames]) -> Iterator[Batch]:
+def _batches(columns: Sequence[Column], frames: Iterable[RecordFrames]) -> Iterator[Batch]:
     channels = tuple(column.channel for column in columns if column.channel)
     for some in frames:
         with np.errstate(over="ignore"):

@@ -66,7 +66,7 @@ class Segment:
 
 
 @dataclass(frozen=True)
-class Configuration:
+class RecordConfiguration:
     station: str
     device: str
     revision: int
@@ -96,7 +96,7 @@ class _Lines(io.StringIO):
         return super().readline(size)
 
 
-def parse(record: Record, options: ReadOptions, notes: list[str]) -> Configuration:
+def parse(record: Record, options: ReadOptions, notes: list[str]) -> RecordConfiguration:
     lines = record.text.split("\n")
     # The first line, of names, may be empty. No other line before the line frequency may.
     counts_at = next((n for n, line in enumerate(lines[:20]) if _COUNTS.fullmatch(line)), 0)
@@ -122,7 +122,7 @@ def parse(record: Record, options: ReadOptions, notes: list[str]) -> Configurati
     for line in (title, *body[: analogs + digitals]):
         check_readable(str(record.path), line)
     start_ns = _start_ns(record.path, start, revision, zone, options, notes)
-    return Configuration(
+    return RecordConfiguration(
         station,
         device,
         revision,

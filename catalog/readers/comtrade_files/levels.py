@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catalog.domain.vocabulary import ANGLE_OF, ANGLES, UNITS, Channel, Quantity
-from catalog.readers.comtrade_files.meanings import Meaning
+from catalog.readers.comtrade_files.meanings import SignalMeaning
 from catalog.readers.reading import Column
 
 _PARTS = dict.fromkeys(ANGLE_OF, "magnitude") | dict.fromkeys(ANGLES, "angle")
@@ -18,7 +18,7 @@ Values = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
-class Frames:
+class RecordFrames:
     """`times_ns` is (rows,) and `values` is (columns, rows)."""
 
     times_ns: NDArray[np.int64]
@@ -34,9 +34,9 @@ class Level:
     of: Callable[[Values], Values]
 
 
-def levels(meanings: Sequence[Meaning]) -> list[Level]:
+def levels(meanings: Sequence[SignalMeaning]) -> list[Level]:
     found: list[Level] = []
-    words: dict[str, list[Meaning]] = defaultdict(list)
+    words: dict[str, list[SignalMeaning]] = defaultdict(list)
     imaginary = _imaginary_parts(meanings)
     paired = {meaning.row for meaning in imaginary.values()}
     for meaning in meanings:
@@ -52,7 +52,7 @@ def levels(meanings: Sequence[Meaning]) -> list[Level]:
     return found
 
 
-def phasor_columns(meaning: Meaning) -> tuple[Column, Column]:
+def phasor_columns(meaning: SignalMeaning) -> tuple[Column, Column]:
     """The magnitude and the angle that a wave, or a phasor's two parts, turn into."""
     channel = meaning.channel
     quantity = ANGLE_OF.get(channel.quantity, Quantity.OTHER)
@@ -94,7 +94,7 @@ def _told_apart(channels: list[Channel], word: Callable[[Channel], str]) -> list
     ]
 
 
-def _plain(meaning: Meaning) -> Level:
+def _plain(meaning: SignalMeaning) -> Level:
     channel = meaning.channel
     if meaning.part in ("r", "i") and not meaning.settled:
         channel = replace(channel, quantity=Quantity.OTHER, phase=None)  # half a phasor
@@ -109,7 +109,7 @@ def _plain(meaning: Meaning) -> Level:
     return Level(column, lambda values: values[meaning.row] * meaning.scale)
 
 
-def _imaginary_parts(meanings: Sequence[Meaning]) -> dict[int, Meaning]:
+def _imaginary_parts(meanings: Sequence[SignalMeaning]) -> dict[int, SignalMeaning]:
     """For the row of each real part, the next imaginary part of the same kind and phase."""
     waiting: dict[tuple[str, Quantity, str | None], int] = {}
     pairs = {}
@@ -122,7 +122,7 @@ def _imaginary_parts(meanings: Sequence[Meaning]) -> dict[int, Meaning]:
     return pairs
 
 
-def _polar(real: Meaning, imaginary: Meaning) -> list[Level]:
+def _polar(real: SignalMeaning, imaginary: SignalMeaning) -> list[Level]:
     def phasor(values: Values) -> NDArray[np.complex128]:
         parts = values[real.row] * real.scale + 1j * values[imaginary.row] * imaginary.scale
         return np.asarray(parts, np.complex128)
@@ -134,6 +134,6 @@ def _polar(real: Meaning, imaginary: Meaning) -> list[Level]:
     ]
 
 
-def _word(bits: Sequence[Meaning], values: Values) -> Values:
+def _word(bits: Sequence[SignalMeaning], values: Values) -> Values:
     weights = np.array([1 << (each.bit or 0) for each in bits], np.float64)
     return weights @ values[[each.row for each in bits]]

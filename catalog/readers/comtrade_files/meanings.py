@@ -22,7 +22,7 @@ from catalog.domain.vocabulary import (
     phase_sign,
 )
 from catalog.readers import naming, phasor_names
-from catalog.readers.comtrade_files.configuration import Configuration, Signal
+from catalog.readers.comtrade_files.configuration import RecordConfiguration, Signal
 from catalog.readers.naming import dialects
 from catalog.readers.naming.units import Unit, unit_of
 
@@ -45,7 +45,7 @@ _STATUS_BIT = re.compile(r"S([0-9A-F])")
 
 
 @dataclass(frozen=True)
-class Meaning:
+class SignalMeaning:
     """Row `row` of the samples, times `scale`, is `channel`.
 
     `part` is m, a, r or i for a part of a phasor. `bit` is set for a bit of a STAT word.
@@ -64,7 +64,7 @@ class Meaning:
     unit_is_stated: bool = True
 
 
-def understand(config: Configuration, default_pmu: str) -> list[Meaning]:
+def understand(config: RecordConfiguration, default_pmu: str) -> list[SignalMeaning]:
     """The meaning of every channel but the unused digital ones. Names may still repeat."""
     # A station has many recorders, and they all call their channels VA and IA.
     recorder = " ".join(dict.fromkeys(filter(None, (config.station, config.device))))
@@ -86,10 +86,12 @@ def understand(config: Configuration, default_pmu: str) -> list[Meaning]:
         pmu, name = _pmu_and_name(signal.name, recorder, annex_h)
         if annex_h and (bit := _STATUS_BIT.fullmatch(signal.phase)):
             channel = Channel(_owner(pmu, meanings), "STAT", Quantity.OTHER, unit=STATUS_UNIT)
-            meanings.append(Meaning(row, signal.name, channel, bit=int(bit[1], 16), analog=False))
+            meanings.append(
+                SignalMeaning(row, signal.name, channel, bit=int(bit[1], 16), analog=False)
+            )
         elif not _UNUSED.fullmatch(name) and not (annex_h and name.startswith("TQ_")):
             channel = Channel(pmu, name, Quantity.OTHER)
-            meanings.append(Meaning(row, signal.name, channel, analog=False))
+            meanings.append(SignalMeaning(row, signal.name, channel, analog=False))
     return meanings
 
 
@@ -118,10 +120,12 @@ def _with_telling_phases(
         )
 
 
-def _analog(row: int, signal: Signal, pmu: str, named_phase: str | None, annex_h: bool) -> Meaning:
+def _analog(
+    row: int, signal: Signal, pmu: str, named_phase: str | None, annex_h: bool
+) -> SignalMeaning:
     phase, part = _phase_and_part(signal.phase)
     if exported := _exported_channel(signal):
-        return Meaning(row, signal.name, exported, part=part, settled=True)
+        return SignalMeaning(row, signal.name, exported, part=part, settled=True)
     pmu, name = _pmu_and_name(signal.name, pmu, annex_h)
     name = name or f"analog {row + 1}"
     named = naming.understand(signal.name if _is_tag(signal.name) else name, unit=signal.unit)
@@ -136,7 +140,7 @@ def _analog(row: int, signal: Signal, pmu: str, named_phase: str | None, annex_h
     is_open = quantity in (*ANGLES, Quantity.FREQUENCY) and _NO_UNIT.fullmatch(signal.unit)
     channel = Channel(pmu, name, quantity, phase, unit)
     is_stated = not is_open or named.unit_is_stated
-    return Meaning(row, signal.name, channel, scale, part, unit_is_stated=is_stated)
+    return SignalMeaning(row, signal.name, channel, scale, part, unit_is_stated=is_stated)
 
 
 def _phase_and_part(field: str) -> tuple[str | None, str]:
@@ -189,7 +193,7 @@ def _measure(signal: Signal, part: str, named: naming.Meaning) -> tuple[Quantity
     return Quantity.OTHER, signal.unit, 1.0  # such as ohms or volt-amperes
 
 
-def _angle_of_partner(meaning: Meaning, meanings: list[Meaning]) -> Meaning:
+def _angle_of_partner(meaning: SignalMeaning, meanings: list[SignalMeaning]) -> SignalMeaning:
     """An angle is of the same kind as the magnitude next to it, whatever its name suggests."""
     channel = meaning.channel
     if meaning.settled or channel.quantity not in ANGLES:
@@ -208,7 +212,7 @@ def _angle_of_partner(meaning: Meaning, meanings: list[Meaning]) -> Meaning:
     return replace(meaning, channel=replace(channel, quantity=quantity, phase=phase))
 
 
-def _owner(station: str, meanings: list[Meaning]) -> str:
+def _owner(station: str, meanings: list[SignalMeaning]) -> str:
     """The PMU of a STAT word. openPDC writes its bits as `PMU:tag:bit`."""
     pmus = {meaning.channel.pmu for meaning in meanings if meaning.bit is None}
     if station in pmus:

@@ -8,8 +8,8 @@ import numpy as np
 
 from catalog.domain.errors import InputError
 from catalog.domain.recording import NS_PER_SECOND
-from catalog.readers.comtrade_files.configuration import Configuration
-from catalog.readers.comtrade_files.levels import Frames, Level
+from catalog.readers.comtrade_files.configuration import RecordConfiguration
+from catalog.readers.comtrade_files.levels import Level, RecordFrames
 from catalog.readers.comtrade_files.samples import Samples
 from catalog.readers.reading import ReadOptions
 from catalog.readers.times.rate import round_rate
@@ -20,7 +20,7 @@ _DRIFT = 1e-3
 _FURTHEST_MOVE = 0.9
 
 
-def sampling_hz(config: Configuration, first: Samples) -> float:
+def sampling_hz(config: RecordConfiguration, first: Samples) -> float:
     """The highest rate that the record declares, or that its first stamps show; 0 if neither."""
     if declared := max(segment.rate for segment in config.segments):
         return declared
@@ -32,7 +32,9 @@ def sampling_hz(config: Configuration, first: Samples) -> float:
     return float(1 / steps[steps < 1.5 * np.median(steps)].mean())
 
 
-def frame_rate(path: Path, config: Configuration, first: Samples, options: ReadOptions) -> Fraction:
+def frame_rate(
+    path: Path, config: RecordConfiguration, first: Samples, options: ReadOptions
+) -> Fraction:
     hz = sampling_hz(config, first)
     # Stamps cannot tell apart two rates that stay within a tenth of a frame of each other.
     stamped = not any(segment.rate for segment in config.segments)
@@ -48,8 +50,8 @@ def frame_rate(path: Path, config: Configuration, first: Samples, options: ReadO
 
 
 def frames(
-    config: Configuration, rate: Fraction, levels: Sequence[Level], pieces: Iterable[Samples]
-) -> Iterator[Frames]:
+    config: RecordConfiguration, rate: Fraction, levels: Sequence[Level], pieces: Iterable[Samples]
+) -> Iterator[RecordFrames]:
     """Rows that drift about the frame grid keep a frame each, rather than two sharing one."""
     free = 0.0
     for piece in pieces:
@@ -59,4 +61,6 @@ def frames(
         placed = np.where(placed - exact < _FURTHEST_MOVE, placed, exact)
         free = float(np.rint(placed[-1])) + 1
         times = config.start_ns + np.rint(placed * NS_PER_SECOND / float(rate)).astype(np.int64)
-        yield Frames(times, np.array([level.of(piece.values) for level in levels]), piece.progress)
+        yield RecordFrames(
+            times, np.array([level.of(piece.values) for level in levels]), piece.progress
+        )

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catalog.domain.errors import InputError
-from catalog.readers.comtrade_files.configuration import SAMPLE_TYPES, Configuration
+from catalog.readers.comtrade_files.configuration import SAMPLE_TYPES, RecordConfiguration
 from catalog.readers.comtrade_files.record import Record, unicode_form
 
 #: Room for the most channels that a record may have, at 40 characters each.
@@ -28,7 +28,7 @@ _EMPTY_FIELD = re.compile(r",[ \t]*(?=,|$)")
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class DataRows:
     """`numbers` and `stamps` are (rows,); `samples` is (analogs + digitals, rows), unscaled.
 
     A missing stamp or sample is NaN.
@@ -40,7 +40,7 @@ class Rows:
     progress: float
 
 
-def read(record: Record, config: Configuration) -> Iterator[Rows]:
+def read(record: Record, config: RecordConfiguration) -> Iterator[DataRows]:
     size = max(record.data.stat().st_size, 1)
     at_once = max(VALUES_AT_ONCE // (len(config.analogs) + len(config.digitals)), 2)
     with record.data.open("rb") as file:
@@ -52,11 +52,11 @@ def read(record: Record, config: Configuration) -> Iterator[Rows]:
         for table in tables:
             numbers = np.clip(np.nan_to_num(table[0]), 0, 1e15).astype(np.int64)
             table[~np.isfinite(table)] = np.nan
-            yield Rows(numbers, table[1], table[2:], file.tell() / size)
+            yield DataRows(numbers, table[1], table[2:], file.tell() / size)
 
 
 def _binary_tables(
-    file: BinaryIO, config: Configuration, at_once: int
+    file: BinaryIO, config: RecordConfiguration, at_once: int
 ) -> Iterator[NDArray[np.float64]]:
     """Tables of (number, stamp, analogs and digitals; rows)."""
     digitals = len(config.digitals)
@@ -85,7 +85,7 @@ def _binary_tables(
             yield np.vstack([rows["number"], stamps, analogs, bits.T])
 
 
-def _are_unsigned(config: Configuration, counts: NDArray[np.float64]) -> NDArray[np.bool_]:
+def _are_unsigned(config: RecordConfiguration, counts: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Channels that declare more than 15 bits can hold, and that cannot be negative.
 
     A wave that is signed after all would jump by the whole range each time that it crosses zero.
@@ -133,7 +133,7 @@ def _marked_by_minus_one(
 
 
 def _text_tables(
-    file: BinaryIO, record: Record, config: Configuration, at_once: int
+    file: BinaryIO, record: Record, config: RecordConfiguration, at_once: int
 ) -> Iterator[NDArray[np.float64]]:
     width = 2 + len(config.analogs) + len(config.digitals)
     largest = np.array([signal.largest_sample for signal in config.analogs])[:, None]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from catalog.domain.errors import InputError
 from catalog.readers.comtrade_files import rows
-from catalog.readers.comtrade_files.configuration import Configuration
+from catalog.readers.comtrade_files.configuration import RecordConfiguration
 from catalog.readers.comtrade_files.record import Record
 
 #: No record lasts a year; a time beyond that comes from a damaged stamp.
@@ -31,7 +31,7 @@ class Samples:
     progress: float
 
 
-def read(record: Record, config: Configuration, notes: list[str]) -> Iterator[Samples]:
+def read(record: Record, config: RecordConfiguration, notes: list[str]) -> Iterator[Samples]:
     signals = config.analogs + config.digitals
     gains = np.array([[signal.gain] for signal in signals])
     offsets = np.array([[signal.offset] for signal in signals])
@@ -79,7 +79,7 @@ class _Clock:
     Stamps that agree with the rates also show the gaps, which the rates cannot.
     """
 
-    def __init__(self, record: Record, config: Configuration) -> None:
+    def __init__(self, record: Record, config: RecordConfiguration) -> None:
         self._record = record
         self._config = config
         self._lasts = np.array([segment.last for segment in config.segments])
@@ -91,7 +91,7 @@ class _Clock:
         #: The samples that the rows so far account for, including any that their numbers skip.
         self.count = 0
 
-    def seconds(self, some: rows.Rows) -> NDArray[np.float64]:
+    def seconds(self, some: rows.DataRows) -> NDArray[np.float64]:
         first = self._before is None
         number, stamp = self._before or (int(some.numbers[0]) - 1, float(some.stamps[0]))
         self._before = int(some.numbers[-1]), float(some.stamps[-1])

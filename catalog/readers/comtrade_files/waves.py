@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from catalog.domain.recording import NS_PER_SECOND, FrameGrid
 from catalog.domain.vocabulary import ANGLE_OF, UNITS, Channel, Quantity
 from catalog.readers.comtrade_files import dft
-from catalog.readers.comtrade_files.configuration import Configuration
-from catalog.readers.comtrade_files.levels import Frames, Level, phasor_columns
-from catalog.readers.comtrade_files.meanings import Meaning
+from catalog.readers.comtrade_files.configuration import RecordConfiguration
+from catalog.readers.comtrade_files.levels import Level, RecordFrames, phasor_columns
+from catalog.readers.comtrade_files.meanings import SignalMeaning
 from catalog.readers.comtrade_files.samples import Samples
 from catalog.readers.reading import Column
 
@@ -31,7 +31,7 @@ _SPECTRUM_SAMPLES = 2**14
 _NOT_A_WAVE = re.compile(r"rms|mag", re.I)
 
 
-def rows_of_waves(meanings: Sequence[Meaning], first: Samples, line_hz: float) -> set[int]:
+def rows_of_waves(meanings: Sequence[SignalMeaning], first: Samples, line_hz: float) -> set[int]:
     """The channels that hold instantaneous values, in a record sampled quickly enough to."""
     open_ones = [each for each in meanings if each.analog and not _is_said_to_be_level(each)]
     values = {each.row: np.nan_to_num(first.values[each.row]) * each.scale for each in open_ones}
@@ -64,11 +64,11 @@ def rows_of_waves(meanings: Sequence[Meaning], first: Samples, line_hz: float) -
     return {each.row for each in waves + dead}
 
 
-def _is_said_to_be_level(meaning: Meaning) -> bool:
+def _is_said_to_be_level(meaning: SignalMeaning) -> bool:
     return bool(meaning.part or meaning.settled or _NOT_A_WAVE.search(meaning.channel.name))
 
 
-def _is_wave(meaning: Meaning, first: Samples, line_hz: float) -> bool:
+def _is_wave(meaning: SignalMeaning, first: Samples, line_hz: float) -> bool:
     """Whether it swings about zero, or about an offset at the line frequency."""
     values = first.values[meaning.row]
     is_phase = meaning.channel.quantity in ANGLE_OF and bool(meaning.channel.phase)
@@ -89,7 +89,7 @@ def _is_wave(meaning: Meaning, first: Samples, line_hz: float) -> bool:
     return bool(fundamental > max(variance / 2, (ripple * values.mean()) ** 2))
 
 
-def prevailing_hz(waves: Sequence[Meaning], first: Samples, line_hz: float) -> float:
+def prevailing_hz(waves: Sequence[SignalMeaning], first: Samples, line_hz: float) -> float:
     """The line frequency, unless the waves keep to one that is far from it."""
     voltages = [wave for wave in waves if wave.channel.quantity == Quantity.VOLTAGE_MAGNITUDE]
     rows = [wave.row for wave in voltages or waves]
@@ -122,8 +122,8 @@ class Estimator:
 
     def __init__(
         self,
-        config: Configuration,
-        waves: Sequence[Meaning],
+        config: RecordConfiguration,
+        waves: Sequence[SignalMeaning],
         levels: Sequence[Level],
         grid: FrameGrid,
     ) -> None:
@@ -144,7 +144,7 @@ class Estimator:
             *(Column("(voltages)", Channel(pmu, "frequency", *hertz)) for pmu in self._voltages),
         )
 
-    def frames(self, pieces: Iterable[Samples]) -> Iterator[Frames]:
+    def frames(self, pieces: Iterable[Samples]) -> Iterator[RecordFrames]:
         """Every frame whose cycle lies in the record; nothing if it is shorter than a cycle."""
         cycle = 1 / self._line_hz
         seconds, values = np.empty(0), np.empty((0, 0))
@@ -159,18 +159,18 @@ class Estimator:
             ready = max(done, float(seconds[-1]) - _REACH_CYCLES * cycle)
             if len(times := self._frame_times(seconds, done, ready)):
                 any_frame = True
-                yield Frames(times, self._estimate(seconds, values, times), piece.progress)
+                yield RecordFrames(times, self._estimate(seconds, values, times), piece.progress)
             done = ready
             keep = max(int(np.searchsorted(seconds, done - _REACH_CYCLES * cycle)) - 1, 0)
             seconds, values = seconds[keep:], values[:, keep:]
         end = float(seconds[-1] + np.diff(seconds[-2:]).sum()) + 1e-9
         if len(times := self._frame_times(seconds, done, end - cycle / 2)):
-            yield Frames(times, self._estimate(seconds, values, times), 1.0)
+            yield RecordFrames(times, self._estimate(seconds, values, times), 1.0)
         elif not any_frame and end - first >= cycle:
             # No frame falls far enough inside, so the middle cycle stands for the nearest one.
             middle = self._origin_ns + round((first + end) / 2 * NS_PER_SECOND)
             nearest = self._grid.time_ns(self._grid.frame_at_ns(middle))
-            yield Frames(
+            yield RecordFrames(
                 np.array([nearest]), self._estimate(seconds, values, np.array([middle])), 1
             )
 
@@ -204,7 +204,7 @@ class Estimator:
 
 
 def _voltages_without_frequency(
-    waves: Sequence[Meaning], levels: Sequence[Level]
+    waves: Sequence[SignalMeaning], levels: Sequence[Level]
 ) -> dict[str, list[int]]:
     """For each PMU that records no frequency, the positions of its voltages among the waves."""
     channels = [level.column.channel for level in levels]

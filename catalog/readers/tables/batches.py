@@ -12,7 +12,7 @@ from catalog.domain.errors import InputError
 from catalog.domain.recording import NS_PER_SECOND, to_datetime
 from catalog.domain.vocabulary import STATUS_UNIT, Quantity
 from catalog.readers.reading import Batch, Column
-from catalog.readers.tables import rectangular
+from catalog.readers.tables.columns import rectangular
 from catalog.readers.tables.numbers import INVALID
 from catalog.readers.tables.scanner import Scanned, Scanner
 from catalog.readers.tables.table import LINE, PIECE_CELLS

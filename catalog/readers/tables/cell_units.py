@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from catalog.readers.naming.headings import UNTOLD, split
 from catalog.readers.naming.units import Unit, unit_of
-from catalog.readers.tables import layout, numbers
+from catalog.readers.tables import numbers
 from catalog.readers.tables.cells import Content, kind_of
-from catalog.readers.tables.headings import header_cells
+from catalog.readers.tables.columns import layout
+from catalog.readers.tables.columns.headings import header_cells
 from catalog.readers.tables.table import Table
 
 #: Python and polars both read this.

@@ -17,7 +17,7 @@ from catalog.readers.tables.table import Table, Wanted
 
 
 @dataclass(frozen=True)
-class Record:
+class ListRow:
     """A row's place for messages, its cells by name, and what parts the cells in its file."""
 
     where: str
@@ -50,7 +50,7 @@ def texts(table: Table, rows: pl.DataFrame, column: int | None) -> list[str]:
     return found
 
 
-def records(path: Path, fields: Sequence[str], encoding: str | None) -> Iterator[Record]:
+def records(path: Path, fields: Sequence[str], encoding: str | None) -> Iterator[ListRow]:
     """The rows' cells under these names, of which the first must be there.
 
     `encoding` is that of the user's recordings, so it serves only a file that is not UTF-8.
@@ -66,7 +66,7 @@ def records(path: Path, fields: Sequence[str], encoding: str | None) -> Iterator
             cells = [texts(table, rows, places.get(name)) for name in fields]
             for row, own in enumerate(zip(*cells, strict=True)):
                 named = dict(zip(fields, own, strict=True))
-                yield Record(table.where(rows, row), named, table.separator)
+                yield ListRow(table.where(rows, row), named, table.separator)
         return
     raise InputError(
         f"{path} needs a header row with the name {fields[0]}, and any of {', '.join(fields[1:])}."

@@ -8,10 +8,11 @@ from catalog.readers import NotARecordingError
 from catalog.readers.map_file import ColumnMap
 from catalog.readers.naming import dialects, understand_all
 from catalog.readers.reading import Column, Reading, ReadOptions
-from catalog.readers.tables import cell_units, channels, guessing, layout, numbers, pairs
+from catalog.readers.tables import cell_units, numbers
 from catalog.readers.tables.batches import Batches
 from catalog.readers.tables.cells import Content
-from catalog.readers.tables.headings import header_cells
+from catalog.readers.tables.columns import channels, guessing, layout, pairs
+from catalog.readers.tables.columns.headings import header_cells
 from catalog.readers.tables.scanner import Scanner
 from catalog.readers.tables.table import Table, listed
 from catalog.readers.tables.timing import cadence, clock, time_columns

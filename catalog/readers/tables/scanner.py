@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from catalog.domain.errors import InputError
 from catalog.readers.tables import cell_units, numbers
 from catalog.readers.tables.cells import tidied
-from catalog.readers.tables.layout import Layout
+from catalog.readers.tables.columns.layout import TableLayout
 from catalog.readers.tables.numbers import Style
 from catalog.readers.tables.table import Piece, Table, Wanted, check_width, listed
 from catalog.readers.tables.timing.clock import Clock
@@ -34,7 +34,7 @@ class Scanner:
     """`keys` numbers the series as they are met. A wide table has the one, with an empty key."""
 
     table: Table
-    layout: Layout
+    layout: TableLayout
     clock: Clock | None
     style: Style
     #: Columns of status words, and those of them that are in hexadecimal without saying so.

@@ -19,7 +19,7 @@ from catalog.readers.limits import LONGEST_LINE_BYTES
 from catalog.readers.naming import understand
 from catalog.readers.tables.cells import Content, kind_of
 from catalog.readers.tables.formats import header, separators
-from catalog.readers.tables.formats.encoding import Block, blocks
+from catalog.readers.tables.formats.encoding import TextBlock, blocks
 from catalog.readers.tables.table import LINE, SAMPLE_ROWS, Piece, Table, Wanted, check_width
 
 #: This many rows with one number of decimals show that the file is written in a fixed format.
@@ -119,13 +119,13 @@ class _Body:
         for block in blocks(self.path, self.encoding, self.notes):
             lines = _count(block.text, "\n")
             if (above := min(self.first_line - line, lines)) > 0:
-                block = Block(block.text.split(b"\n", above)[-1], block.progress, block.is_open)
+                block = TextBlock(block.text.split(b"\n", above)[-1], block.progress, block.is_open)
                 line, lines = line + above, lines - above
             if lines:
                 yield Piece(partial(self._rows, block, line, lines, wanted), block.progress)
             line += lines
 
-    def _rows(self, block: Block, line: int, lines: int, wanted: Wanted) -> pl.DataFrame:
+    def _rows(self, block: TextBlock, line: int, lines: int, wanted: Wanted) -> pl.DataFrame:
         if block.is_open and wanted.numbers:
             self._check_ending(block.text, line + lines - 1)
         if self._is_regular(block.text, lines):

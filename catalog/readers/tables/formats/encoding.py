@@ -27,7 +27,7 @@ _QUOTED_LINES = 100
 
 
 @dataclass(frozen=True)
-class Block:
+class TextBlock:
     """`text` ends with a line feed. `is_open` when that was added, at the end of the file."""
 
     text: bytes
@@ -35,7 +35,7 @@ class Block:
     is_open: bool = False
 
 
-def blocks(path: Path, encoding: str | None, notes: list[str]) -> Iterator[Block]:
+def blocks(path: Path, encoding: str | None, notes: list[str]) -> Iterator[TextBlock]:
     size, rest, amount = path.stat().st_size, b"", _FIRST_BLOCK_BYTES
     with path.open("rb") as file:
         codec = _codec(path, file.peek(4096), encoding)
@@ -54,7 +54,7 @@ def blocks(path: Path, encoding: str | None, notes: list[str]) -> Iterator[Block
             _check_lines(path, text, rest)
             if text := _with_line_feeds(text if text.isascii() else as_utf8(text, notes)):
                 is_open = not text.endswith(b"\n")
-                yield Block(text + b"\n" if is_open else text, file.tell() / size, is_open)
+                yield TextBlock(text + b"\n" if is_open else text, file.tell() / size, is_open)
             if is_last:
                 return
 

@@ -13,8 +13,8 @@ from catalog.domain.errors import InputError
 from catalog.readers import NotARecordingError, code_pages
 from catalog.readers.limits import MOST_ARRAY_VALUES, MOST_JSON_BYTES
 from catalog.readers.naming.terms import words_of
+from catalog.readers.tables.columns.layout import says_only_value
 from catalog.readers.tables.formats import typed
-from catalog.readers.tables.layout import says_only_value
 from catalog.readers.tables.table import Table, check_width
 from catalog.readers.tables.timing.time_columns import names_time
 from catalog.readers.times.text import is_stamp

@@ -13,7 +13,7 @@ from catalog.readers.checks.guess import Guess
 from catalog.readers.map_file import ColumnMap
 from catalog.readers.naming import Meaning
 from catalog.readers.reading import Column, ReadOptions
-from catalog.readers.tables import rectangular
+from catalog.readers.tables.columns import rectangular
 from catalog.readers.tables.table import distinct, listed
 
 #: A shorter run of whole numbers that rise by one, or of zeros and ones, may be chance.

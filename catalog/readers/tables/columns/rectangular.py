@@ -17,7 +17,7 @@ from catalog.readers.naming import understand_all
 from catalog.readers.naming.headings import SEPARATORS
 from catalog.readers.naming.units import unit_of
 from catalog.readers.reading import IMAGINARY, REAL, Column
-from catalog.readers.tables.headings import Cells
+from catalog.readers.tables.columns.headings import Cells
 
 # A single letter counts only at the end, as in `Vr` and `V_i_14`.
 _MARKS = {
@@ -28,7 +28,7 @@ _UNIT = re.compile(r"(?:[\s_]*[\[(]([^\[\]()]+)[\])]|[\s_]+(\w\w+))$")
 
 
 @dataclass(frozen=True)
-class Pair:
+class PartPair:
     """The places of two parts, and what their magnitude and their angle would be called."""
 
     real: int
@@ -56,14 +56,14 @@ class _Stem:
         return replace(self.cells, names=tuple(names))
 
 
-def named_pairs(columns: Sequence[Cells]) -> Iterator[Pair]:
+def named_pairs(columns: Sequence[Cells]) -> Iterator[PartPair]:
     """Columns whose names differ only in their word for the part."""
     reals = {stem: place for place, cells in enumerate(columns) for stem in _stems(cells, REAL)}
     for place, cells in enumerate(columns if reals else ()):
         for stem in _stems(cells, IMAGINARY):
             if stem in reals:
                 angle = replace(stem.with_word("angle"), unit="deg")
-                pair = Pair(reals.pop(stem), place, stem.with_word("magnitude"), angle)
+                pair = PartPair(reals.pop(stem), place, stem.with_word("magnitude"), angle)
                 if pair.is_phasor or not stem.was_letter:
                     yield pair
 

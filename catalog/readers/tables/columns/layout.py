@@ -33,7 +33,7 @@ _LABEL = re.compile(r"(^|_)(label|event|kind|type|class|category|cause|descripti
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """A wide table has no `keys`. In a long one they say whose each row is."""
 
     time: TimeColumns | None
@@ -68,7 +68,7 @@ class Layout:
 
 def find(
     table: Table, time: TimeColumns | None, meanings: list[Meaning], roles: Mapping[int, str]
-) -> Layout:
+) -> TableLayout:
     """`meanings` is what each column's header says, and `roles` what a map file does."""
     taken = {*roles, *(time.used if time else ()), *(time.spare if time else ())}
     words = {c: heading_words(table, c) for c in table.columns if c not in taken}
@@ -84,7 +84,7 @@ def find(
         c for c in free if _has_values(table, c, meanings[c])
     ]
     if not tags:
-        return Layout(time, tuple(sorted(values)), tuple(pmus))
+        return TableLayout(time, tuple(sorted(values)), tuple(pmus))
     is_bare = any(is_plain_value(table, column) for column in values)
     marks = [c for c in free if meanings[c].kind == "status" or _QUALITY.fullmatch(words[c])]
     quality = next(iter(given("quality") + (marks if is_bare else [])), None)
@@ -96,7 +96,7 @@ def find(
     if len(tags) > 1 and not given("tag"):
         # A tag's name says more than its number.
         tags = [c for c in tags if table.contents[c] is not Content.NUMBER] or tags
-    return Layout(time, tuple(sorted(values)), tuple(pmus), tuple(tags), unit, quality)
+    return TableLayout(time, tuple(sorted(values)), tuple(pmus), tuple(tags), unit, quality)
 
 
 def is_plain_value(table: Table, column: int) -> bool:

@@ -8,9 +8,9 @@ import polars as pl
 
 from catalog.readers.map_file import ColumnMap
 from catalog.readers.naming.terms import words_of
-from catalog.readers.tables import layout
 from catalog.readers.tables.cells import Content
-from catalog.readers.tables.headings import header_cells
+from catalog.readers.tables.columns import layout
+from catalog.readers.tables.columns.headings import header_cells
 from catalog.readers.tables.table import LINE, Piece, Table, Wanted
 from catalog.readers.tables.timing import time_columns
 

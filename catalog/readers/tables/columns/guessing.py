@@ -12,8 +12,8 @@ from catalog.readers.code_pages import check_readable
 from catalog.readers.map_file import ColumnMap
 from catalog.readers.naming import Meaning, understand_all
 from catalog.readers.reading import IMAGINARY, REAL
-from catalog.readers.tables import layout, rectangular
-from catalog.readers.tables.headings import Cells, header_cells
+from catalog.readers.tables.columns import layout, rectangular
+from catalog.readers.tables.columns.headings import Cells, header_cells
 from catalog.readers.tables.scanner import Scanner
 from catalog.readers.tables.table import distinct
 from catalog.readers.times.rows import by_series
