@@ -206,7 +206,7 @@ def test_a_new_pmu_and_a_lost_one_do_not_stop_detection(pmucat, day):
 
 
 def test_an_oscillation_through_several_blocks_is_one_event_with_its_whole_length(pmucat):
-    swing = Disturbance("forced_oscillation", 850, seconds=500, hz=1.3)
+    swing = Disturbance("forced_oscillation", 850, size=2, seconds=500, hz=1.3)
     put("analyze-long", grid.simulate(1500, GRID, [swing]).recording)
     pmucat("analyze", "--source", "analyze-long")
     (event,) = events(pmucat, "analyze-long", "onset, ended")
