@@ -27,7 +27,7 @@ from workers.jobs.interface import Outcome, Run
 from workers.methods import analysis
 from workers.methods.detectors.transient.trigger import Trigger
 from workers.steps import detector_choice
-from workers.steps.detector_choice import UsableModels
+from workers.steps.detector_choice import BASIC, UsableModels
 
 #: A run hands over to the next after this many seconds, so that workers can stop and models change.
 _RUN_S = 8.0
@@ -42,8 +42,6 @@ _LEAD_S, _LEAD_FRAMES = 8.0, 60
 _NEWEST_S, _NEWEST_FRAMES = 4.0, 10
 #: The search waits until this many seconds follow a change, since it cannot tell with fewer.
 _FOLLOWING_S = 0.2
-#: The detector that is enough by itself, where the source has it.
-_QUICKEST = "transient"
 #: Channels that are enough to load all the compiled code.
 _FEW_CHANNELS = 20
 
@@ -124,7 +122,7 @@ class _Follower:
 
 def _quick_models(db: Session, source: Source, usable: UsableModels) -> Mapping[str, Model]:
     names = {*detector_choice.chosen(db, source)} & usable.rows.keys()
-    return usable.load([_QUICKEST] if _QUICKEST in names else names - GRADUAL)
+    return usable.load([BASIC] if BASIC in names else names - GRADUAL)
 
 
 class _Tail:
