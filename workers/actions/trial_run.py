@@ -9,9 +9,9 @@ from catalog.domain.errors import InputError, UnsuitedError
 from catalog.domain.findings import FoundEvent, Model
 from catalog.events import block_samples, blocks
 from catalog.samples import profiles
-from workers.jobs import train
 from workers.methods import analysis
 from workers.methods.detectors import TRAINED_ON_REQUEST
+from workers.steps import model_fit
 from workers.steps.detector_choice import UsableModels
 
 
@@ -48,7 +48,7 @@ def _model(db: Session, source: Source, detector: str) -> Model:
         return stored[detector]
     if detector in TRAINED_ON_REQUEST:
         raise InputError(f"{detector} is untrained. Run `pmucat run train --detector {detector}`.")
-    fitted = train.fit(detector, train.gather(db, source, "analyze")[0])
+    fitted = model_fit.fit(detector, model_fit.gather(db, source, "analyze")[0])
     if isinstance(fitted, str):
         raise UnsuitedError(f"{detector} does not fit {source.name!r}: {fitted}.")
     return fitted

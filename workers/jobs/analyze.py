@@ -54,7 +54,7 @@ def analyze(run: Run) -> Outcome:
         "detectors": worklist.detectors,
         "skipped": skipped,
         "summary": summary if count or deleted else "Nothing to analyse.",
-        "notes": analysis_notes.of(run, worklist, skipped),
+        "notes": analysis_notes.of(db, db.get_one(JobRun, run.run_id), worklist, skipped),
     }
 
 

@@ -1,30 +1,18 @@
 """Fits a source's detectors."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from sqlalchemy.orm import Session
-
 from catalog.db.models.jobs import JobRun
-from catalog.db.models.measurements import Source
-from catalog.domain.errors import InputError, UnsuitedError
+from catalog.domain.errors import InputError
 from catalog.domain.findings import Model
-from catalog.events import analysis_settings, detector_models, events, signatures
-from catalog.events.detector_models import Fitting
+from catalog.events import analysis_settings, detector_models
 from catalog.samples import sources
 from workers.jobs.interface import Outcome, Run
-from workers.methods import detectors
 from workers.methods.detectors import TRAINED_ON_REQUEST
-from workers.methods.detectors.interface import Training
-from workers.steps import detector_choice, training_data
+from workers.steps import detector_choice, model_fit
 from workers.steps.detector_choice import UsableModels
-
-#: The latest events' signatures are offered to the detectors.
-SIGNATURES = 200
-
-log = logging.getLogger(__name__)
 
 
 def train(run: Run) -> Outcome:
@@ -34,14 +22,14 @@ def train(run: Run) -> Outcome:
     old = detector_models.current(run.db, run.source)
     bases = _bases(run, names)
     run.progress("Reading data to learn from", 0.0)
-    training, fitting = gather(run.db, run.source, "train")
+    training, fitting = model_fit.gather(run.db, run.source, "train")
     run.db.commit()
     versions, notes = {}, []
     for name in names:
         kept = old[name].tuned if name in old and not run.parameters.get("reset") else {}
         tuned = {**kept, **given.get(name, {})}
         progress = partial(run.progress, f"Training {name}")
-        fitted = fit(
+        fitted = model_fit.fit(
             name, replace(training, settings=tuned, base=bases.get(name), progress=progress)
         )
         if isinstance(fitted, Model):
@@ -68,32 +56,6 @@ def _usual(run: Run) -> list[str]:
         return names
     untrained = TRAINED_ON_REQUEST - UsableModels(db, source).rows.keys()
     return [name for name in names if name not in untrained]
-
-
-def gather(db: Session, source: Source, made_by: str) -> tuple[Training, Fitting]:
-    """A first fit learns from the samples alone, so that it is the same however they arrived."""
-    fitting = Fitting(
-        made_by, training_data.seconds_on_offer(db, source), len(sources.channels(db, source))
-    )
-    latest = [] if made_by == "analyze" else events.latest_ids(db, source, SIGNATURES)
-    known = signatures.load(db, source, latest)
-    training = Training(training_data.stretches(db, source), [signature for _, signature in known])
-    return training, fitting
-
-
-def fit(name: str, training: Training) -> Model | str:
-    """A detector's model, or why there is none. One detector's fault does not stop the rest."""
-    if not any(stretch.channels for stretch in training.stretches):
-        return "the source holds no raw voltage, current, power or frequency to learn from"
-    try:
-        return detectors.load(name).fit(training)
-    except UnsuitedError as error:
-        return str(error)
-    except InputError:
-        raise
-    except Exception as error:
-        log.exception("Fitting %s failed", name)
-        return f"fitting it failed ({type(error).__name__}: {error})"
 
 
 def _bases(run: Run, names: Sequence[str]) -> dict[str, Model]:

@@ -11,14 +11,13 @@ from catalog.domain.findings import LoggedEvent, Model
 from catalog.domain.recording import Recording, to_ns
 from catalog.events import analysis_settings, block_samples, blocks, detector_models, events
 from catalog.samples import profiles, sources
-from workers.jobs import train
 from workers.jobs.interface import Outcome, Run
 from workers.methods import analysis
 from workers.methods.detectors import TRAINED_ON_REQUEST
 from workers.methods.detectors.interface import Training
 from workers.methods.evaluation import tuning
 from workers.methods.evaluation.tuning import Evidence, Scene
-from workers.steps import detector_choice, initial_fit, training_data
+from workers.steps import detector_choice, initial_fit, model_fit, training_data
 from workers.steps.detector_choice import UsableModels
 
 #: Every trial goes through all the scenes, so these bound both memory and time.
@@ -35,7 +34,7 @@ def tune(run: Run) -> Outcome:
     initial_fit.fit(db, source, together, partial(run.progress, "Fitting the detectors"))
     usable = UsableModels(db, source)
     rows, models = usable.rows, usable.load(together)
-    whole, fitting = train.gather(db, source, "tune")
+    whole, fitting = model_fit.gather(db, source, "tune")
     db.commit()
 
     results, notes, adopted = {}, [], []
@@ -142,7 +141,7 @@ def _cores(part: Evidence) -> list[Recording]:
 def _refit(name: str, old: Model, training: Training) -> Model | str:
     if name in TRAINED_ON_REQUEST:
         return replace(old, settings={**old.settings, **training.settings})
-    return train.fit(name, training)
+    return model_fit.fit(name, training)
 
 
 def _account(name: str, result: tuning.Tuning) -> str:

@@ -11,7 +11,6 @@ from catalog.db.models.jobs import JobRun
 from catalog.db.models.measurements import Source
 from catalog.events import analysis_settings, block_samples, blocks, events
 from catalog.samples import clips
-from workers.jobs.interface import Run
 from workers.steps import detector_choice
 from workers.steps.detect import Worklist
 from workers.steps.detector_choice import UsableModels
@@ -30,9 +29,9 @@ def without_model(db: Session, source: Source, parameters: Mapping[str, Any]) ->
     return {n: models.unsuited.get(n, _UNTRAINED) for n in names if n not in models.rows}
 
 
-def of(run: Run, worklist: Worklist, skipped: Mapping[str, str]) -> list[str]:
+def of(db: Session, run: JobRun, worklist: Worklist, skipped: Mapping[str, str]) -> list[str]:
     """`skipped` has the reason of each detector that was left out, of all blocks or of some."""
-    db, source = run.db, run.source
+    source = db.get_one(Source, run.source_id)
     unanalysed = blocks.unanalysed(db, source, worklist.revisions)
     notes = [_unanalysed(db, source, unanalysed)] if unanalysed else []
     by_command = not run.parameters.get("new_data_only")
@@ -42,8 +41,7 @@ def of(run: Run, worklist: Worklist, skipped: Mapping[str, str]) -> list[str]:
         notes += _by_reason(analysis_settings.unreported_skips(db, source, skipped))
     if by_command and blocks.any_inherited(db, source):
         notes += analysis_settings.unreported_skips(db, source, {"upgrade": _INHERITED}).values()
-    began = db.get_one(JobRun, run.run_id).queued
-    if worklist.revisions and (count := events.vanished_count(db, source, began)):
+    if worklist.revisions and (count := events.vanished_count(db, source, run.queued)):
         notes.append(
             f"Labelled events that are no longer found: {count}. They are kept with their labels, "
             "and listed in report.label_conflicts."

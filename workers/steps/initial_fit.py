@@ -11,9 +11,8 @@ from catalog.db.models.analysis import DetectorModel
 from catalog.db.models.measurements import Source
 from catalog.events import blocks, detector_models
 from catalog.samples import sources
-from workers.jobs import train
 from workers.methods.detectors import TRAINED_ON_REQUEST
-from workers.steps import training_data
+from workers.steps import model_fit, training_data
 from workers.steps.training_data import TRAINING_S
 
 #: A model that `analyze` fitted is fitted again when its source has grown this many times.
@@ -34,7 +33,7 @@ def fit(
     """
     seen = detector_models.current(db, source)
     due = _due(db, source, seen, names, exact)
-    gathered = cache(partial(train.gather, db, source, "analyze"))
+    gathered = cache(partial(model_fit.gather, db, source, "analyze"))
     for wait in (False, True):
         for done, name in enumerate(due):
             if locks.claim(db, f"model {source.source_id} {name}", wait=wait):
@@ -43,7 +42,7 @@ def fit(
                     progress(done / len(due))
                     training, fitting = gathered()
                     tuned = old.tuned if old else {}
-                    fitted = train.fit(name, replace(training, settings=tuned))
+                    fitted = model_fit.fit(name, replace(training, settings=tuned))
                     detector_models.add(db, source, name, fitted, tuned, fitting)
                     still_unsuited = old and old.unsuited and isinstance(fitted, str)
                     if old and old.trained_seconds < TRAINING_S and not still_unsuited:

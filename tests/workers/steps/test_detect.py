@@ -9,8 +9,8 @@ from catalog.domain.errors import PmucatError
 from catalog.events import analysis_settings, blocks, detector_models
 from tests.support.catalogs import small_grid, store
 from tests.support.inline_jobs import run_inline
-from workers.jobs import train
 from workers.methods import analysis
+from workers.steps import model_fit
 
 
 @pytest.fixture
@@ -51,7 +51,7 @@ def test_a_failed_block_is_set_aside_and_tried_again_after_a_while(db, source, m
 
 
 def test_scheduled_training_does_not_switch_the_gan_on(db, source, monkeypatch):
-    monkeypatch.setattr(train, "fit", lambda *_: "it is not worth the test's time")
+    monkeypatch.setattr(model_fit, "fit", lambda *_: "it is not worth the test's time")
     analysis_settings.choose_detectors(db, source, None)
     run_inline(db, "train", source, "schedule")
     assert {"transient", "gan"} & detector_models.current(db, source).keys() == {"transient"}
