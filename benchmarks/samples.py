@@ -27,7 +27,7 @@ _RECORDINGS = {
 _ALL = Selection("s")
 _ROUNDS = 3
 #: The row-by-row export is timed on this share of the day.
-_SLOW_SHARE = 0.1
+_SLOW_SHARE = 0.05
 _SIZE = """
     SELECT sum(pg_total_relation_size(relid)) + pg_total_relation_size('rollups') AS size
     FROM pg_partition_tree('raw_windows')
@@ -108,11 +108,16 @@ def in_and_out() -> Iterator[Table]:
             output = "--source", "s", "--output", folder / name
             return lambda: pmucat("export", "samples", *output, *flags)
 
+        def called(name: str) -> Callable[[], object]:
+            return partial(sample_tables.write, url, _ALL, folder / name, wide=True)
+
         works = {
             "InfluxDB": lambda: peer.export("day", folder / "peer.csv"),
             "Wide, to CSV": command("wide.csv", "--wide"),
             "Wide, to Parquet": command("wide.parquet", "--wide"),
-            "Wide, to a data frame": lambda: sample_tables.frame(url, _ALL, wide=True),
+            "Wide, to CSV, in Python": called("called.csv"),
+            "Wide, to Parquet, in Python": called("called.parquet"),
+            "Wide, to a data frame, in Python": lambda: sample_tables.frame(url, _ALL, wide=True),
             "Long, to CSV": command("long.csv"),
             "Long, to Parquet": command("long.parquet"),
         }
@@ -135,9 +140,9 @@ def in_and_out() -> Iterator[Table]:
             rows.append([name, took, "InfluxDB's wide CSV", peer_s])
     yield Table(
         "Samples in and out",
-        f"A simulated `grid39` day: {_samples(wide):,} samples of {wide.width - 1} channels. Files "
-        "are written by the whole command, start-up included; the data frame is made in a running "
-        f"Python. Reads are the best of {_ROUNDS}, taken in turns. Row by row is the same table "
+        f"A simulated `grid39` day: {_samples(wide):,} samples of {wide.width - 1} channels. Each "
+        "is a whole command, start-up included, unless it is in a running Python, as InfluxDB's "
+        f"client is. Reads are the best of {_ROUNDS}, taken in turns. Row by row is the same table "
         f"through `report.samples`, timed on {_SLOW_SHARE:.0%} of the day and scaled.",
         ["Work", "Seconds", "Baseline", "Its seconds", "Times as fast"],
         [[*row, row[3] / row[1]] for row in rows],
