@@ -108,6 +108,14 @@ def test_the_readmes_commands_run(practice):
             practice[0](*words)
 
 
+def test_the_python_pages_example_runs(practice, monkeypatch):
+    monkeypatch.setenv("PMUCAT_HOME", str(practice[0].home))
+    (example,) = re.findall(r"(?s)```python\n(.*?)```", (PROJECT / "docs/python.md").read_text())
+    exec(example, names := {})
+    assert names["volts"].shape == (600, 4)
+    assert names["catalog"].event(names["worst"])["label"] == "tree on the line"
+
+
 def readme_code():
     blocks = re.findall(r"(?ms)^```.*?^```|^    [^\n]*", (PROJECT / "README.md").read_text())
     return "\n".join(blocks)
