@@ -6,9 +6,10 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import UTC, datetime, tzinfo
+from datetime import datetime, tzinfo
 
 from catalog.report.formats import text_formats
+from catalog.report.local_time import usual_zone
 
 #: Without a terminal, progress is a line of its own this often.
 _LOG_EVERY_S = 10.0
@@ -28,14 +29,18 @@ def say_written(rows: int, path: object) -> None:
     say(f"Wrote {rows:,} row{'s' * (rows != 1)} to {path}.")
 
 
-def cell(value: object, zone: tzinfo = UTC) -> str:
+def cell(value: object, zone: tzinfo | None = None) -> str:
     """One value as a table shows it."""
     if value is None:
         return ""
     if isinstance(value, datetime):
         if not value.tzinfo:  # a local time, as AT TIME ZONE gives it
             return value.isoformat(timespec="milliseconds")
-        return value.astimezone(zone).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+        return (
+            value.astimezone(zone or usual_zone())
+            .isoformat(timespec="milliseconds")
+            .replace("+00:00", "Z")
+        )
     if isinstance(value, float):
         return f"{value:.7g}"
     if isinstance(value, list | tuple):
@@ -46,7 +51,7 @@ def cell(value: object, zone: tzinfo = UTC) -> str:
 
 
 def print_table(
-    headings: Sequence[str], rows: Iterable[Sequence[object]], zone: tzinfo = UTC
+    headings: Sequence[str], rows: Iterable[Sequence[object]], zone: tzinfo | None = None
 ) -> None:
     lines = [
         [cell(heading) for heading in headings],
@@ -96,9 +101,10 @@ def print_rows(
     headings: Sequence[str],
     rows: Iterable[Sequence[object]],
     verbatim: bool = False,
-    zone: tzinfo = UTC,
+    zone: tzinfo | None = None,
 ) -> None:
     """As a `table`, or streamed as `csv` or `json`."""
+    zone = zone or usual_zone()
     if form == "json":
         text_formats.write_json(headings, rows, sys.stdout, zone)
     elif form == "csv":

@@ -21,6 +21,7 @@ Grouping = Literal["label", "kind"]
 #: Bars of a timeline are one of these wide, in seconds: the first that gives few enough.
 _BAR_S = (1, 5, 10, 30, 60, 300, 600, 1800, 3600, 10_800, 21_600, 86_400, 7 * 86_400, 28 * 86_400)
 _MOST_BARS = 120
+_DAILY_COUNTS = {"label": "report.daily_counts", "kind": "report.daily_kind_counts"}
 #: A Monday, so that bars of a week are calendar weeks.
 _FIRST_BAR = datetime(1970, 1, 5, tzinfo=UTC)
 #: The history of an event, from the views that hold its parts.
@@ -167,9 +168,9 @@ def timeline(
     bar_s = next((bar for bar in _BAR_S if seconds / bar < _MOST_BARS), _BAR_S[-1])
     offset = span["last"].astimezone(zone).utcoffset()
     table, time, count = "events", "onset", "count(*)"
-    if by == "label" and bar_s >= 86_400 and not offset and _daily_counts_serve(selection):
-        table, time, count = "report.daily_counts", "day::timestamptz", "sum(events)"
-        where = selection.where(("source", "day", "label"))
+    if bar_s >= 86_400 and not offset and _daily_counts_serve(selection, by):
+        table, time, count = _DAILY_COUNTS[by], "day::timestamptz", "sum(events)"
+        where = selection.where(("source", "day", by))
     sql = f"""SELECT date_bin(%(bar)s, {time}, %(origin)s) AS time, {by}, {count} AS events
         FROM {table} WHERE {where} GROUP BY 1, 2 ORDER BY 1, 2"""
     bar = timedelta(seconds=bar_s)
@@ -180,9 +181,13 @@ def timeline(
     return Timeline(bar_s, counts, selection.since or since, selection.until or until)
 
 
-def _daily_counts_serve(selection: Selection) -> bool:
+def _daily_counts_serve(selection: Selection, by: Grouping) -> bool:
     ends = selection.since, selection.until
-    plain = Selection(selection.source, selection.label, *ends, unlabelled=selection.unlabelled)
+    plain = Selection(selection.source, None, *ends)
+    if by == "kind":
+        plain = replace(plain, kinds=selection.kinds)
+    else:
+        plain = replace(plain, label=selection.label, unlabelled=selection.unlabelled)
     return selection == plain and all(end is None or not end.timestamp() % 86_400 for end in ends)
 
 

@@ -1,5 +1,6 @@
 """Times and periods as users give them, in UTC or in a zone of their choice."""
 
+import os
 from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 
@@ -8,11 +9,17 @@ from catalog.domain.errors import InputError
 from catalog.readers.times.zones import zone_of
 
 Moment = datetime | str
+ZONE_VARIABLE = "PMUCAT_TIMEZONE"
 
 
 def zone_named(name: str | None) -> tzinfo:
     """UTC where there is no name."""
     return zone_of(name or None)
+
+
+def usual_zone() -> tzinfo:
+    """The zone in which commands show and read times, where they are given none."""
+    return zone_named(os.environ.get(ZONE_VARIABLE))
 
 
 def moment(given: Moment, zone: tzinfo = UTC) -> datetime:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import UTC, tzinfo
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,8 @@ from catalog.report import query
 from catalog.report.formats import export, server_csv
 from catalog.report.selection import Selection, time_column
 
+#: These have a row for each event. Their CSV is written in two halves at once, on two cores.
+_LONG_VIEWS = "events", "measures"
 _COLUMNS = """
     SELECT c.relname AS view, obj_description(c.oid, 'pg_class') AS about, a.attname AS column,
         format_type(a.atttypid, a.atttypmod) AS type, col_description(c.oid, a.attnum) AS meaning
@@ -48,11 +50,13 @@ def select(url: str, view: str, selection: Selection) -> str:
     return f"SELECT * FROM {_selected_rows(columns(url, view), selection)}"
 
 
-def _selected_rows(described: list[dict[str, Any]], selection: Selection) -> str:
+def _selected_rows(
+    described: list[dict[str, Any]], selection: Selection, part: str = "true"
+) -> str:
     """What follows FROM. The view is called v."""
     names = [row["column"] for row in described]
     order = f' ORDER BY v."{time}"' if (time := time_column(names)) else ""
-    return f'report."{described[0]["view"]}" v WHERE {selection.where(names)}{order}'
+    return f'report."{described[0]["view"]}" v WHERE {selection.where(names)} AND {part}{order}'
 
 
 def write(
@@ -70,15 +74,27 @@ def write(
         require_source(url, selection.source)
         described = columns(url, view)
         cells = server_csv.cells({row["column"]: row["type"] for row in described}, verbatim)
-        sql = f"SELECT {cells} FROM {_selected_rows(described, selection)}"
+        middle = _middle_onset(url, selection) if described[0]["view"] in _LONG_VIEWS else None
+        parts = ["v.onset < %(middle)s", "v.onset >= %(middle)s"] if middle else ["true"]
+        sql = [f"SELECT {cells} FROM {_selected_rows(described, selection, p)}" for p in parts]
+        parameters = selection.parameters | {"middle": middle}
         with whole_file(path) as partial:
             return server_csv.write(
-                url, sql, selection.parameters, partial, zone, lambda n: progress(f"{n >> 20} MB")
+                url, sql, parameters, partial, zone, lambda n: progress(f"{n >> 20} MB")
             )
     with query.ask(url, select(url, view, selection), selection.parameters) as answer:
         return export.write(
             answer, path, verbatim=verbatim, zone=zone, progress=lambda n: progress(f"{n:,} rows")
         )
+
+
+def _middle_onset(url: str, selection: Selection) -> datetime | None:
+    """Halfway between the first and the last event of the selected period."""
+    during = Selection(since=selection.since, until=selection.until)
+    sql = f"""SELECT min(onset) + (max(onset) - min(onset)) / 2 AS middle
+        FROM public.events WHERE {during.where()}"""
+    middle: datetime | None = query.records(url, sql, during.parameters)[0]["middle"]
+    return middle
 
 
 def require_source(url: str, name: str | None) -> None:

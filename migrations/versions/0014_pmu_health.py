@@ -1,4 +1,4 @@
-"""What users know of each PMU, its health, and hourly rollups for browsing long periods."""
+"""What users know of each PMU, its health, and sums for browsing long periods."""
 
 from migrations.sql import run_beside
 

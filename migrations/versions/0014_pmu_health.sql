@@ -66,6 +66,53 @@ FOR EACH STATEMENT EXECUTE FUNCTION renew_hourly_rollups();
 CREATE TRIGGER sum_deleted_rollups AFTER DELETE ON rollups REFERENCING OLD TABLE AS old_rows
 FOR EACH STATEMENT EXECUTE FUNCTION renew_hourly_rollups();
 
+-- As daily_counts, but by kind, so that the timeline of a year reads no event. '' is no kind.
+CREATE TABLE daily_kind_counts (
+    source_id integer NOT NULL REFERENCES sources ON DELETE CASCADE,
+    day date NOT NULL,
+    kind text NOT NULL,
+    events integer NOT NULL,
+    PRIMARY KEY (source_id, day, kind)
+);
+
+INSERT INTO daily_kind_counts
+SELECT source_id, (onset AT TIME ZONE 'UTC')::date, coalesce(kind, ''), count(*)
+FROM events WHERE dismissed_at IS NULL GROUP BY 1, 2, 3;
+
+CREATE FUNCTION count_kinds() RETURNS trigger LANGUAGE plpgsql AS $$
+DECLARE
+    changes daily_kind_counts[];
+BEGIN
+    IF TG_OP <> 'DELETE' THEN
+        changes := ARRAY(
+            SELECT (source_id, (onset AT TIME ZONE 'UTC')::date, coalesce(kind, ''), 1)::daily_kind_counts
+            FROM new_rows WHERE dismissed_at IS NULL);
+    END IF;
+    IF TG_OP <> 'INSERT' THEN
+        changes := changes || ARRAY(
+            SELECT (source_id, (onset AT TIME ZONE 'UTC')::date, coalesce(kind, ''), -1)::daily_kind_counts
+            FROM old_rows WHERE dismissed_at IS NULL);
+    END IF;
+    -- The join leaves out a source that is being deleted.
+    INSERT INTO daily_kind_counts AS c
+    SELECT source_id, day, kind, sum(events) FROM unnest(changes) JOIN sources USING (source_id)
+    GROUP BY 1, 2, 3 HAVING sum(events) <> 0 ORDER BY 1, 2, 3
+    ON CONFLICT (source_id, day, kind) DO UPDATE SET events = c.events + excluded.events;
+    RETURN NULL;
+END $$;
+
+CREATE TRIGGER count_new_kinds AFTER INSERT ON events REFERENCING NEW TABLE AS new_rows
+FOR EACH STATEMENT EXECUTE FUNCTION count_kinds();
+CREATE TRIGGER count_changed_kinds AFTER UPDATE ON events
+REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows
+FOR EACH STATEMENT EXECUTE FUNCTION count_kinds();
+CREATE TRIGGER count_deleted_kinds AFTER DELETE ON events REFERENCING OLD TABLE AS old_rows
+FOR EACH STATEMENT EXECUTE FUNCTION count_kinds();
+
+CREATE VIEW report.daily_kind_counts AS
+SELECT s.name AS source, c.day, nullif(c.kind, '') AS kind, c.events
+FROM daily_kind_counts c JOIN sources s USING (source_id) WHERE c.events > 0;
+
 CREATE VIEW report.pmus AS
 SELECT s.name AS source, c.pmu, p.station,
     coalesce(n.nominal_voltage, n.learned_voltage) AS nominal_voltage, p.latitude, p.longitude,
@@ -175,6 +222,12 @@ FROM sources s, LATERAL (
     FROM channels WHERE source_id = s.source_id
 ) d, report.health(
     s.name, d.day::timestamp AT TIME ZONE 'UTC', (d.day + 1)::timestamp AT TIME ZONE 'UTC') h;
+
+COMMENT ON VIEW report.daily_kind_counts IS 'How many events of each kind there were each day.';
+COMMENT ON COLUMN report.daily_kind_counts.source IS 'The source''s name.';
+COMMENT ON COLUMN report.daily_kind_counts.day IS 'The day of their onset, in UTC.';
+COMMENT ON COLUMN report.daily_kind_counts.kind IS 'Their kind. NULL for those not measured yet.';
+COMMENT ON COLUMN report.daily_kind_counts.events IS 'How many there were.';
 
 COMMENT ON VIEW report.pmus IS 'Each PMU, with what `pmucat pmus import` has said about it.';
 COMMENT ON COLUMN report.pmus.source IS 'The source''s name.';

@@ -43,7 +43,7 @@ def print_answer(
     output: Format,
     parameters: Mapping[str, object] | None = None,
     verbatim: bool = False,
-    zone: tzinfo = UTC,
+    zone: tzinfo | None = None,
 ) -> None:
     from catalog.report.query import ask
     from pmucat.services import database_url

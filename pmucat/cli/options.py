@@ -55,16 +55,14 @@ OutputFormat = Annotated[Format, typer.Option("--format", help="How to print the
 
 def _moment(text: str) -> datetime:
     try:
-        return local_time.moment(text)
+        return local_time.moment(text, local_time.usual_zone())
     except InputError as error:
         raise typer.BadParameter(str(error)) from None
 
 
 Since = Annotated[
     datetime | None,
-    typer.Option(
-        "--from", parser=_moment, metavar="TIME", help="From this time; UTC without a zone."
-    ),
+    typer.Option("--from", parser=_moment, metavar="TIME", help="From this time."),
 ]
 Until = Annotated[
     datetime | None, typer.Option("--to", parser=_moment, metavar="TIME", help="Up to this time.")
@@ -87,7 +85,7 @@ LocalTime = Annotated[
     str | None,
     typer.Option(
         "--timezone",
-        envvar="PMUCAT_TIMEZONE",
+        envvar=local_time.ZONE_VARIABLE,
         metavar="ZONE",
         help="Show and read times in this zone, such as Europe/Oslo; else UTC.",
     ),

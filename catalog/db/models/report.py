@@ -18,6 +18,15 @@ class DailyCount(Base):
     events: Mapped[int]
 
 
+class DailyKindCount(Base):
+    __tablename__ = "daily_kind_counts"
+
+    source_id: Mapped[SourceId] = mapped_column(primary_key=True)
+    day: Mapped[date] = mapped_column(primary_key=True)
+    kind: Mapped[str] = mapped_column(primary_key=True)
+    events: Mapped[int]
+
+
 class EventChange(Base):
     __tablename__ = "event_changes"
 

@@ -3,11 +3,18 @@
 The cells mean the same as those of `text_formats.write_csv`.
 """
 
-from collections.abc import Callable, Mapping
-from contextlib import closing
+import os
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing
 from datetime import tzinfo
 from pathlib import Path
-from threading import Event, Thread
+from tempfile import TemporaryFile
+from typing import IO
+
+from psycopg2.extensions import connection as Connection  # noqa: N812
+from psycopg2.extensions import cursor as Cursor  # noqa: N812
 
 from catalog.db import connection
 from catalog.report.formats.text_formats import FORMULA_STARTS
@@ -22,7 +29,9 @@ _CELLS = {
     "real": "nullif({}, 'NaN')",
     "double precision": "nullif({}, 'NaN')",
 }
-_INERT = f"CASE WHEN ascii(ltrim({{0}})) IN ({_FORMULA_CODES}) THEN '''' || {{0}} ELSE {{0}} END"
+# Most text starts with a letter, which is told much faster than spaces are trimmed.
+_INERT = f"""CASE WHEN ascii({{0}}) > {max(map(ord, FORMULA_STARTS))} THEN {{0}}
+    WHEN ascii(ltrim({{0}})) IN ({_FORMULA_CODES}) THEN '''' || {{0}} ELSE {{0}} END"""
 
 
 def cells(types: Mapping[str, str], verbatim: bool) -> str:
@@ -39,31 +48,49 @@ def cells(types: Mapping[str, str], verbatim: bool) -> str:
 
 def write(
     url: str,
-    query: str,
+    queries: Sequence[str],
     parameters: Mapping[str, object],
     path: Path,
     zone: tzinfo,
     progress: Callable[[int], None],
 ) -> int:
-    """Returns the number of rows. `query` is never a user's text. `progress` is given bytes."""
-    done = Event()
+    """Write the rows of some queries one after the other, and return their number.
 
-    def watch() -> None:
-        while not done.wait(_PROGRESS_EVERY_S):
-            progress(path.stat().st_size)
+    The queries are never a user's text. They run side by side, all on one snapshot of the
+    database. `progress` is given the bytes that are written.
+    """
+    with connection.explained(), ExitStack() as stack:
+        links = [stack.enter_context(closing(connection.connect(url))) for _ in queries]
+        files: list[IO[bytes]] = [stack.enter_context(path.open("wb"))]
+        files += [stack.enter_context(TemporaryFile(dir=path.parent)) for _ in queries[1:]]
+        cursors = _on_one_snapshot(links, zone)
+        pool = stack.enter_context(ThreadPoolExecutor(len(queries)))
+        for link in links:
+            stack.callback(link.cancel)  # or Ctrl-C would wait for the last row
+        copies = []
+        for cursor, query, file in zip(cursors, queries, files, strict=True):
+            statement = cursor.mogrify(query, parameters).decode()
+            copy = f"COPY ({statement}) TO STDOUT (FORMAT csv, HEADER {not copies})"
+            copies.append(pool.submit(cursor.copy_expert, copy, file))
+        while wait(copies, _PROGRESS_EVERY_S).not_done:
+            progress(sum(os.fstat(file.fileno()).st_size for file in files))
+        for finished in copies:
+            finished.result()
+        for file in files[1:]:
+            file.seek(0)
+            shutil.copyfileobj(file, files[0])
+        return sum(cursor.rowcount for cursor in cursors)
 
-    with connection.explained(), closing(connection.connect(url)) as link, path.open("wb") as file:
-        link.set_session(readonly=True)
-        cursor = link.cursor()
-        if (offset := zone.utcoffset(None)) is None:
-            cursor.execute("SET LOCAL TIME ZONE %s", [str(zone)])
-        else:
-            cursor.execute(f"SET LOCAL TIME ZONE {offset.total_seconds() / 3600}")
-        statement = cursor.mogrify(query, parameters).decode()
-        (watcher := Thread(target=watch)).start()
-        try:
-            cursor.copy_expert(f"COPY ({statement}) TO STDOUT (FORMAT csv, HEADER)", file)
-        finally:
-            done.set()
-            watcher.join()
-        return cursor.rowcount
+
+def _on_one_snapshot(links: Sequence[Connection], zone: tzinfo) -> list[Cursor]:
+    for link in links:
+        link.set_session(readonly=True, isolation_level="REPEATABLE READ")
+    first, *others = cursors = [link.cursor() for link in links]
+    for other in others:
+        first.execute("SELECT pg_export_snapshot()")
+        other.execute("SET TRANSACTION SNAPSHOT %s", first.fetchone())
+    offset = zone.utcoffset(None)
+    for cursor in cursors:
+        hours_or_name = str(zone) if offset is None else offset.total_seconds() / 3600
+        cursor.execute("SET LOCAL TIME ZONE %s", [hours_or_name])
+    return cursors

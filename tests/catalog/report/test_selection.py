@@ -93,6 +93,18 @@ def test_the_timeline_spans_the_period_and_not_its_events(db, ids):
     assert sum(row["events"] for row in line.counts) == 4
 
 
+def test_a_long_timeline_comes_from_daily_counts_that_follow_every_change(db, ids):
+    add_event(db, "north", timedelta(days=100))
+    db.execute(text("UPDATE events SET kind = 'swell' WHERE event_id = :id"), {"id": ids[0]})
+    db.execute(text("UPDATE events SET dismissed_at = now() WHERE event_id = :id"), {"id": ids[1]})
+    db.execute(text("DELETE FROM events WHERE event_id = :id"), {"id": ids[3]})
+    # A filter that every event meets has the events themselves counted.
+    summed, counted = (browse.timeline(db, Selection(min_severity=n), "kind") for n in (None, 0))
+    assert summed == counted
+    assert summed.bar_s == 86_400
+    assert {row["kind"] for row in summed.counts} == {None, "swell", "sag", "generation_loss"}
+
+
 @pytest.mark.parametrize("zone", [UTC, CHICAGO, local_time.zone_named("+05:30")])
 def test_the_servers_csv_means_what_pythons_does(database_url, ids, tmp_path, zone):
     def meaning(name, cell):
