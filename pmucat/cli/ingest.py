@@ -6,14 +6,14 @@ from typing import Annotated
 
 import typer
 
-from pmucat.cli.options import OneSource
-from pmucat.cli.read_flags import ReadFlags, with_read_flags
+from pmucat.cli.options import OneSource, with_flags
+from pmucat.cli.read_flags import ReadFlags
 
 app = typer.Typer()
 
 
 @app.command()
-@with_read_flags
+@with_flags(ReadFlags)
 def ingest(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders.")],
     source: OneSource,

@@ -1,12 +1,10 @@
 """The flags that say how to read a recording, for every command that reads one."""
 
-import inspect
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -92,19 +90,3 @@ class ReadFlags:
             raise InputError(f"--pmu-from {self.pmu_from} is neither file nor folder.")
         given = vars(replace(self, pmu=self.pmu or default_pmu))
         return ReadOptions(**given, pmu_is_default=not self.pmu)
-
-
-def with_read_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer each flag in place of the command's parameter `flags`, which then gets them."""
-    shared = inspect.signature(ReadFlags).parameters
-    parameters = {**inspect.signature(command).parameters, **shared}
-    del parameters["flags"]
-
-    def run(**given: Any) -> None:
-        flags = ReadFlags(**{name: given.pop(name) for name in shared})
-        command(flags=flags, **given)
-
-    run.__name__, run.__doc__ = command.__name__, command.__doc__
-    run.__annotations__ = {name: each.annotation for name, each in parameters.items()}
-    vars(run)["__signature__"] = inspect.Signature(list(parameters.values()))
-    return run

@@ -84,7 +84,9 @@ def set_schedule(
     ] = None,
     every: Annotated[str | None, typer.Option(metavar="SPAN", help="Or how often: 6h.")] = None,
     source: AnySource = None,
-    timezone: Annotated[str, typer.Option(metavar="ZONE", help="The zone of --cron.")] = "UTC",
+    timezone: Annotated[
+        str, typer.Option(metavar="ZONE", help="The zone of --cron, and of a report's times.")
+    ] = "UTC",
     keep: Annotated[
         str | None,
         typer.Option(

@@ -9,8 +9,8 @@ import typer
 
 from catalog.domain.errors import InputError
 from pmucat import terminal
-from pmucat.cli.options import AnySource, Format, OneSource, OutputFormat, Pmu
-from pmucat.cli.read_flags import ReadFlags, with_read_flags
+from pmucat.cli.options import AnySource, Format, OneSource, OutputFormat, Pmu, with_flags
+from pmucat.cli.read_flags import ReadFlags
 
 app = typer.Typer()
 stream = typer.Typer(no_args_is_help=True, help="Keep live C37.118 streams coming in.")
@@ -148,7 +148,7 @@ def listen(
 
 
 @app.command()
-@with_read_flags
+@with_flags(ReadFlags)
 def replay(
     path: Annotated[Path, typer.Argument(metavar="PATH", help="Any file that `ingest` reads.")],
     flags: ReadFlags,

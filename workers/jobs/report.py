@@ -10,6 +10,7 @@ from catalog.db.models.jobs import JobRun
 from catalog.domain.durations import parse_span
 from catalog.domain.errors import InputError
 from catalog.queue import schedules
+from catalog.report.local_time import zone_named
 from catalog.report.selection import Selection
 from catalog.samples import sources
 from workers.jobs.interface import Outcome, Run
@@ -38,11 +39,15 @@ def report(run: Run) -> Outcome:
         since=now - parse_span(period) if period else None,
         until=now if period else None,
     )
+    schedule = schedules.applying_to(run.db, "report", run.source)
+    zone = zone_named(schedule.timezone if schedule and row.started_by == "schedule" else None)
     name = re.sub(r"[^\w-]", "_", run.source.name)
     with tempfile.TemporaryDirectory() as scratch:
         pattern = output or f"{scratch}/{_ATTACHMENT}"
-        path = Path(pattern.replace("{source}", name).replace("{date}", f"{now:%Y-%m-%d}"))
-        count = document.write(run.db, selection, path, run.progress)
+        path = Path(
+            pattern.replace("{source}", name).replace("{date}", f"{now.astimezone(zone):%Y-%m-%d}")
+        )
+        count = document.write(run.db, selection, path, run.progress, zone)
         if email:
             covers = (selection.source or "all sources") + (f", last {period}" if period else "")
             facts = {"covers": covers, "event_count": count, "file_name": path.name}
