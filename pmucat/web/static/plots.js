@@ -134,7 +134,7 @@ export function sketch(panel) {
   return plot(heading(panel), { data, layout: { ...layout, height: 155, showlegend: false, margin: { l: 40, r: 6, t: 3, b: 22 } } }, {}, { staticPlot: true });
 }
 
-/** Dragging over a time axis chooses a stretch. `onStretch` gets its ends in milliseconds, or nothing when it is cleared. */
+/** Dragging over a time axis chooses a stretch. `onStretch` gets its ends in milliseconds. */
 const choosing = (onStretch) => ({
   selected: (chosen) => chosen?.range && onStretch(chosen.range.x.map((text) => instant(text)).sort((a, b) => a - b)),
 });
@@ -170,7 +170,7 @@ function band(times, { minimum, maximum }) {
   return { x, y };
 }
 
-function seriesFigure(series) {
+function seriesFigure(series, stretch) {
   const style = styler(), ranged = series.resolution !== "frames", { charts, events } = series;
   const times = charts[0].lines[0].mean.map((_, at) => time(ms(series.first) + 1000 * series.step_s * (at + ranged / 2), 23));
   const data = charts.flatMap((chart, at) => chart.lines.flatMap((line) => {
@@ -199,13 +199,17 @@ function seriesFigure(series) {
     type: "rect", layer: "below", x0: starts(event.onset), x1: time(event.ended, 23), yref: "paper", y0: 0, y1: 1 - STRIP / layout.height,
     fillcolor: kindColour(event.kind), opacity: 0.14, line: { color: kindColour(event.kind), width: 1 },
   }));
+  if (stretch) {
+    const [x0, x1] = stretch.map((end) => time(end, 23));
+    layout.shapes.push({ type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, fillcolor: `${COLOURS[0]}22`, line: { color: COLOURS[0], width: 1.5, dash: "dash" } });
+  }
   return { data, layout: { ...layout, ...CHOOSING } };
 }
 
-/** The answer of /api/series. `show` draws a newer one, and `onEvent` gets the id of a clicked event. */
+/** The answer of /api/series. `show` draws a newer one or marks a stretch, and `onEvent` gets the id of a clicked event. */
 export function series(first, onStretch, onEvent) {
   const click = ({ points }) => points.some((point) => point.customdata && onEvent(point.customdata));
   const element = plot("Measurements", seriesFigure(first), { ...choosing(onStretch), click }, { doubleClick: false });
-  element.show = (next) => element.update(seriesFigure(next));
+  element.show = (next, stretch) => element.update(seriesFigure(next, stretch));
   return element;
 }

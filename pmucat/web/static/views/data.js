@@ -72,7 +72,7 @@ export async function content(asked) {
   };
   const choose = (ends) => {
     stretch = ends;
-    if (!ends) plot.show(found);
+    setTimeout(() => plot.isConnected && plot.show(found, stretch)); // once Plotly has ended its drag
     describe();
   };
   const plot = series(found, choose, (id) => go("event", { id }));
