@@ -12,27 +12,11 @@ import typer
 
 from catalog.domain.errors import PmucatError
 from pmucat import terminal
-from pmucat.cli import (
-    alerts,
-    analyze,
-    answers,
-    clusters,
-    corrections,
-    database,
-    demo,
-    dictionary,
-    discovery,
-    ingest,
-    labels,
-    outputs,
-    pmus,
-    run,
-    schedule,
-    services,
-    sources,
-    streams,
-)
+from pmucat.cli import analyze, answers, outputs, pmus, run, sources
+from pmucat.cli.curation import clusters, corrections, dictionary, discovery, labels
 from pmucat.cli.help_layout import MainGroup
+from pmucat.cli.inputs import demo, ingest, streams
+from pmucat.cli.operations import alerts, database, schedule, services
 
 app = typer.Typer(
     cls=MainGroup,

@@ -11,7 +11,7 @@ from catalog.domain.durations import parse_span
 from catalog.domain.errors import InputError, NotFoundError
 from pmucat import terminal
 from pmucat.cli import run
-from pmucat.cli.alerts import Email
+from pmucat.cli.operations.alerts import Email
 from pmucat.cli.options import AnySource, Format, OutputFormat
 from workers import jobs
 

@@ -7,7 +7,7 @@ import typer
 from catalog.domain.errors import InputError
 from catalog.report import local_time
 from pmucat import terminal
-from pmucat.cli.labels import Author
+from pmucat.cli.curation.labels import Author
 from pmucat.cli.options import LocalTime
 
 app = typer.Typer()

@@ -1,0 +1,1 @@
+"""Commands that correct, group and label events."""
