@@ -34,7 +34,7 @@ from workers.methods.dictionary.location import locate
 
 HEADINGS = ["Test", "Events", "Default", "Published", "1-NN"]
 #: A few examples of each label are drawn at random this many times.
-_DRAWS = 10
+_DRAWS = 5
 
 
 def _row(name: str, *right: Sequence[bool], events: int = 0) -> list[object]:

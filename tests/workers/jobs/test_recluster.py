@@ -253,6 +253,7 @@ def test_the_published_method_is_kept_and_its_categories_bind_new_events(feeder)
     banks = [add("capacitor_on", seed, all_phases) for seed in range(4)]
     outcome = run(feeder, method="published")
     assert (outcome["clusters"], outcome["solver"], outcome["gap"]) == (2, "highs", 0)
+    assert "programs to optimality" in outcome["notes"][0]
     assert feeder.cluster_of(*motors) != feeder.cluster_of(*banks)
     assert feeder.cluster_of(add("motor_start", 1, all_phases)) == feeder.cluster_of(*motors)
     one_phase = add("motor_start", 1, ["current_magnitude:B"])

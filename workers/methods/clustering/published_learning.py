@@ -23,6 +23,9 @@ from workers.methods.comparison import maxcorr
 MOST_LEARNED = 1500
 #: The largest number of clusters that is tried in a category. The paper's largest has six.
 MOST_CLUSTERS = 10
+#: A category is reduced to this many groups, so that HiGHS solves the program for every number of
+#: clusters within a second or so. With three more, the paper's own takes many times as long.
+MOST_GROUPS = {Objective.PAIRWISE: 11, Objective.MEDOID: milp.MOST_POINTS[Objective.MEDOID]}
 #: One cluster has no silhouette. It is kept when no other count scores above this, which is
 #: where Kaufman and Rousseeuw see no structure.
 NO_STRUCTURE = 0.25
@@ -104,7 +107,7 @@ def _learn(signatures: Sequence[Signature], objective: Objective, deadline: floa
     upper = np.triu(1 - maxcorr.published(windows, windows).astype(np.float64), 1).clip(0)
     distances, count = upper + upper.T, len(signatures)
     events = Groups(np.arange(count), np.ones(count), distances, np.zeros(count))
-    of_event = _pre_grouped(distances, milp.MOST_POINTS[objective])
+    of_event = _pre_grouped(distances, MOST_GROUPS[objective])
     inside = (of_event == np.arange(of_event.max() + 1)[:, None]).astype(np.float64)
     sizes = inside.sum(axis=1)
     # With mean distances and sizes as weights, (12) of the groups differs from (12) of their
@@ -160,4 +163,4 @@ def _summed_up(
         f"New events join a cluster at a MaxCorr of {threshold:.2f} or more.",
     )
     solver = " and ".join(sorted({solution.solver for solution in solutions})) or "none"
-    return Partition(labels, solver, gap, mean, similarities, threshold, notes)
+    return Partition(labels, solver, gap, mean, similarities, threshold, notes=notes)

@@ -17,9 +17,10 @@ from workers.methods.comparison.shape import COLUMNS, Shapes
 #: Columns that two shapes are rolled by, each way. One is a frame or two at the onset, and a
 #: quarter of the time elapsed later on.
 ROLLS = 1
-#: The paper's features, and its window: this long before the onset and after it.
+#: The paper's features.
 FEATURES = (Quantity.VOLTAGE_MAGNITUDE, Quantity.CURRENT_MAGNITUDE, Quantity.POWER_FACTOR)
-WINDOW_S = (0.5, 1.5)
+#: Seconds before the onset and after it: two of the paper's windows of 40 frames at 120 a second.
+WINDOW_S = (1 / 6, 1 / 2)
 #: The paper has nine rows. A wide source gets this many at most, which bounds time and memory.
 MOST_ROWS = 120
 _TINY = np.float32(1e-12)

@@ -4,6 +4,7 @@ import hashlib
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,8 @@ SMALL_VOLTAGE = 0.02
 PLACE_LENGTH = 24
 
 _PHASES = "ABC"
+#: These hash and compare many times faster than a `Channel`.
+_DESCRIBED = attrgetter("pmu", "name", "quantity", "phase")
 _V, _I = Quantity.VOLTAGE_MAGNITUDE, Quantity.CURRENT_MAGNITUDE
 _P, _Q = Quantity.ACTIVE_POWER, Quantity.REACTIVE_POWER
 _USED = (_V, _I, _P, _Q, Quantity.FREQUENCY)
@@ -101,7 +104,7 @@ def of(signature: Signature) -> Sizes:
 
 def moves(signature: Signature) -> Moves:
     signals, onset = signature.signals, signature.onset
-    layout = _layout(signals.channels)
+    layout = _layout(tuple(map(_DESCRIBED, signals.channels)))
     lead = signals.between(onset - max(signals.frames(LEVEL_S), FEWEST_FRAMES), onset)
     before = row_medians(lead.values[layout.rows]).astype(np.float64)
     span = max(signals.frames(SPAN_S), FEWEST_FRAMES)
@@ -109,11 +112,13 @@ def moves(signature: Signature) -> Moves:
     after = signals.between(onset - early, onset + span).values[layout.rows]
     # A clip may end within the span.
     recorded = np.flatnonzero(np.isfinite(after).any(axis=0)).max(initial=early) + 1
-    moved = (after[:, :recorded] - before[:, None]).astype(np.float32)
-    cuts = np.array_split(moved[:, early:], min(_PARTS, recorded - early), axis=1)
-    parts = np.array([row_medians(cut) for cut in cuts], np.float64)
+    moved = after[:, :recorded] - before[:, None].astype(np.float32)
+    count = min(_PARTS, recorded - early)
+    each = (recorded - early) // count
+    cut = moved[:, -count * each :].reshape(len(moved), count, each)
+    parts = row_medians(cut).T.astype(np.float64)
     known = np.isfinite(moved)
-    frames, filled = known.sum(axis=1), np.where(known, moved, 0).astype(np.float64)
+    frames, filled = known.sum(axis=1), np.where(known, moved, np.float64(0))
     has = {quantity: rows & (frames > 0) for quantity, rows in layout.quantity.items()}
     noise = signature.noise[layout.rows].astype(np.float64)
     level = np.fmax(np.abs(before), before + np.fmax.reduce(parts))
@@ -126,7 +131,7 @@ def of_moves(own: Moves) -> Sizes:
     layout, has, noise, before = own.layout, own.has, own.noise, own.before
     flows = has[_I] if has[_I].any() else has[_P] | has[_Q]
     directions = has[_P] + 1j * has[_Q] if has[_P].any() else flows.astype(complex)
-    steps = np.nan_to_num(own.parts[-1]) * directions
+    steps = np.where(np.isfinite(own.parts[-1]), own.parts[-1], 0) * directions
     by_pmu = np.abs(layout.of_pmu @ steps)
     there = layout.of_pmu[by_pmu.argmax()] if len(by_pmu) else np.zeros(0)
     lowest, highest = before + np.fmin.reduce(own.parts), before + np.fmax.reduce(own.parts)
@@ -156,7 +161,7 @@ def _largest(values: NDArray[np.float64]) -> float:
 
 
 def _unit(vector: NDArray[np.float64]) -> NDArray[np.float64]:
-    return vector / (float(np.linalg.norm(vector)) or 1.0)
+    return vector / (math.sqrt(vector @ vector) or 1.0)
 
 
 def _switched(
@@ -166,7 +171,8 @@ def _switched(
 
 
 @lru_cache(maxsize=32)
-def _layout(channels: tuple[Channel, ...]) -> _Layout:
+def _layout(described: tuple[tuple[Any, ...], ...]) -> _Layout:
+    channels = [Channel(*own) for own in described]
     rows = [
         row
         for row, channel in enumerate(channels)

@@ -4,19 +4,22 @@ The other features describe one second in detail. Many loads reach their level o
 """
 
 import math
-import warnings
 
 import numpy as np
+from numpy.typing import NDArray
 
 from catalog.domain.findings import Signature
 from catalog.domain.vocabulary import Quantity
 from workers.methods.comparison import sizes
 from workers.methods.dictionary.response import Matrix
+from workers.methods.signal.noise import row_medians
 
 #: Positions among the `COUNT` features. The step takes three: its size and its direction.
 VOLTAGE, FLOW, _STEP, SWITCHED, COUNT = 0, 1, 2, 5, 11
 #: Changes count in proportion below these, and by their logarithm above: a share, and hertz.
 _SMALL_VOLTAGE, _SMALL_HZ = 0.001, 0.003
+#: No step has a larger logarithm, but a dictionary file may claim one.
+_LARGEST_LOG = 50.0
 
 
 def features(signature: Signature) -> Matrix:
@@ -25,11 +28,11 @@ def features(signature: Signature) -> Matrix:
     size = sizes.of_moves(moves)
     scale = abs(size.step) + sizes.CLEAR * size.step_noise
     direction = 2 * size.step / scale
-    voltages = moves.parts[:, moves.live].mean(axis=0) / moves.level[moves.live]
-    hertz = moves.parts[[0, -1]][:, moves.has[Quantity.FREQUENCY]]
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # rows may be lacking
-        spread = np.nanquantile(voltages if len(voltages) else [math.nan], [0.5, 1, 0])
-        early_and_late = np.nanmedian(hertz, axis=1)
+    shares = moves.parts[:, moves.live].sum(axis=0) / len(moves.parts) / moves.level[moves.live]
+    # The middle, the highest and the lowest voltage; and the frequency early and late.
+    ordered = sorted(filter(math.isfinite, shares.tolist())) or [math.nan]
+    voltages = ordered[len(ordered) // 2], ordered[-1] / 2, ordered[0] / 2
+    hertz = row_medians(moves.parts[:, moves.has[Quantity.FREQUENCY]].astype(np.float32))
     return np.array(
         [
             math.log(size.voltage),
@@ -38,19 +41,16 @@ def features(signature: Signature) -> Matrix:
             direction.real,
             direction.imag,
             2 * size.switched,
-            *np.arcsinh(spread / _SMALL_VOLTAGE / [1, 2, 2]),
-            *np.arcsinh(early_and_late / _SMALL_HZ),
+            *(math.asinh(share / _SMALL_VOLTAGE) for share in voltages),
+            *(math.asinh(hertz[part] / _SMALL_HZ) for part in (0, -1)),
         ]
     )
 
 
-def step_distances(ones: Matrix, others: Matrix) -> Matrix:
-    """Between the steps of two sets of (events, COUNT), as `sizes.apart` gives it."""
-
-    def steps(table: Matrix) -> np.ndarray:
-        scale, real, imaginary = np.nan_to_num(table[:, _STEP : _STEP + 3]).T
-        direction = (real + 1j * imaginary) / 2
-        # A clear step makes up more than half of its scale.
-        return np.where(np.abs(direction) > 0.5, np.exp(scale.clip(-50, 50)) * direction, 0)
-
-    return sizes.apart(steps(ones), steps(others)).astype(np.float64)
+def steps(table: Matrix) -> NDArray[np.complex128]:
+    """The step of each row of (events, COUNT), or zero where it has no clear one."""
+    scale, real, imaginary = table[:, _STEP : _STEP + 3].T
+    direction = (real + 1j * imaginary) / 2
+    # A clear step makes up more than half of its scale.
+    clear = (np.abs(direction) > 0.5) & (np.abs(scale) < _LARGEST_LOG)
+    return np.where(clear, np.exp(np.minimum(scale, _LARGEST_LOG)) * direction, 0)

@@ -36,8 +36,7 @@ def covered(events: Fingerprints, named: Fingerprints) -> list[bool]:
     """Which members of a cluster take its label: those like one of the `named` ones in size."""
     if not len(named):
         return [True] * len(events)
-    takes: list[bool] = distance.like_in_size(events, named).any(axis=1).tolist()
-    return takes
+    return [bool(own.any()) for own in distance.like_in_size(events, named)]
 
 
 def by_neighbour(events: Fingerprints, examples: Examples) -> list[str | None]:
