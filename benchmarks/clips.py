@@ -40,7 +40,7 @@ def clips() -> Iterator[Table]:
         pmucat("ingest", folder, "--source", "s", "--clips", "--label-by-folder", timeout=3600)
         whole = time.perf_counter() - began
         runs = pmucat.sql(
-            "SELECT job, extract(epoch FROM sum(finished_at - started_at))::float AS seconds "
+            "SELECT job, extract(epoch FROM sum(finished - started))::float AS seconds "
             "FROM job_runs WHERE job IN ('analyze', 'recluster') GROUP BY job"
         )
         (found,) = pmucat.sql(
