@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 #: A grid's frequency lies between these, in Hz. Lower values are dropouts or deviations.
 GRID_HZ = (40, 70)
+#: No grid stays further than this from its nominal frequency, so larger deviations are in mHz.
+WIDEST_DEVIATION_HZ = 2.5
 #: C37.118.1 pairs these frame rates with one nominal frequency.
 BY_RATE = {
     **dict.fromkeys((25, 50, 100, 200), 50),

@@ -117,7 +117,7 @@ class Storer(threading.Thread):
     def _store(self, db: Session, part: Path) -> None:
         options = ReadOptions(pmu=self._stream.pmu or self._stream.source)
         try:
-            for reading in files.read(part, options):
+            for reading in files.read_live(part, options):
                 live = replace(reading, name="The stream")
                 for batch in map(self._in_use, reading.batches):
                     if batch.values.size:

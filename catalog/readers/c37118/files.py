@@ -8,7 +8,11 @@ from fractions import Fraction
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
 from catalog.domain.errors import InputError
+from catalog.domain.nominal import WIDEST_DEVIATION_HZ
+from catalog.domain.vocabulary import Channel
 from catalog.readers import NotARecordingError, code_pages
 from catalog.readers.c37118 import data
 from catalog.readers.c37118.configuration import Configuration, Hints
@@ -58,6 +62,39 @@ def read(path: Path, options: ReadOptions) -> Iterator[Reading]:
     ((nominal_hz, _),) = Counter(station.nominal_hz for station, _ in stations).most_common(1)
     batches = _batches(FileScan(path, known, hints), survey, names, notes)
     yield Reading(path.name, rate, tuple(columns), batches, notes, nominal_hz=nominal_hz)
+
+
+def read_live(path: Path, options: ReadOptions) -> Iterator[Reading]:
+    """As `read`, for a listener's file of a few frames, which is too short to be judged.
+
+    The configuration is believed, and no name or stamp refuses it.
+    """
+    scan = FileScan(path, {}, Hints())
+    survey = StreamSurvey(scan)
+    if not survey.streams:
+        _require_configuration(path, scan)
+        return
+    notes: list[str] = []
+    rate = _rate(path, {origin.configuration.rate for origin in survey.streams}, options, notes)
+    names = _pmu_names(list(survey.streams), options.pmu)
+    nominals = {
+        column: station.nominal_hz
+        for origin, pmus in names.items()
+        for station, pmu in zip(origin.configuration.stations, pmus, strict=True)
+        for column in data.columns(station, pmu)
+    }
+    floats = {c.channel: hertz for c, hertz in nominals.items() if not c.unit_is_stated}
+    batches = _batches(FileScan(path, {}, Hints()), survey, names, notes)
+    yield Reading(path.name, rate, tuple(nominals), (_absolute(b, floats) for b in batches), notes)
+
+
+def _absolute(batch: Batch, nominal_hz: Mapping[Channel | None, int]) -> Batch:
+    """A floating-point FREQ near zero is a deviation. Exactly zero is a dropout."""
+    rows = [row for row, channel in enumerate(batch.channels) if channel in nominal_hz]
+    sent = batch.values[rows]
+    offsets = np.array([nominal_hz[batch.channels[row]] for row in rows], np.float32)[:, None]
+    batch.values[rows] = sent + offsets * ((sent != 0) & (np.abs(sent) < WIDEST_DEVIATION_HZ))
+    return batch
 
 
 def _batches(

@@ -8,7 +8,7 @@ import numpy as np
 
 from catalog.domain import nominal
 from catalog.domain.errors import InputError
-from catalog.domain.nominal import GRID_HZ
+from catalog.domain.nominal import GRID_HZ, WIDEST_DEVIATION_HZ
 from catalog.domain.vocabulary import PER_UNIT, Quantity
 from catalog.readers.checks.guess import Guess
 from catalog.readers.naming import Meaning
@@ -20,8 +20,6 @@ PER_UNIT_VOLTAGE = (0.5, 1.5)
 HIGHEST_KV = 1500
 #: Beside a voltage in per unit, a current or a power up to this is in per unit as well.
 PER_UNIT_FLOW = 30
-#: No grid stays further than this from its nominal frequency, so larger deviations are in mHz.
-WIDEST_DEVIATION_HZ = 2.5
 #: From one frame to the next, a grid's frequency mostly moves by far less than this.
 _LARGEST_STEP_MHZ = 30
 #: A steady frequency keeps within this share of its median. A deviation in mHz does not.

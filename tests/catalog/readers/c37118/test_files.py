@@ -11,10 +11,10 @@ from catalog import readers
 from catalog.domain.errors import InputError
 from catalog.domain.recording import to_datetime
 from catalog.domain.vocabulary import STATUS_UNIT, Quantity
-from catalog.readers.c37118 import scan
+from catalog.readers.c37118 import files, scan
 from catalog.readers.c37118.frames import Splitter
 from catalog.readers.reading import ReadOptions
-from tests.catalog.readers.whole import read_whole
+from tests.catalog.readers.whole import read_whole, whole_of
 from tests.naive.c37118 import SOC, VOLTS_A_COUNT, Device, Pmu, Values, frame
 
 
@@ -246,3 +246,13 @@ def test_names_in_another_script_need_their_code_page(read):
     assert read(*frames, encoding="cp1251").pmus == ["Южная"]
     with pytest.raises(InputError, match="--encoding"):
         read(*frames)
+
+
+def test_a_listeners_few_frames_are_taken_as_configured_with_frequency_made_absolute(tmp_path):
+    body = Device([Pmu("XXXXX")]).cfg2()[14:-2].replace(b"XXXXX", "Южная".encode("cp1251"))
+    sent = [0.012, -0.02, 59.9] * 3
+    frames = (Device(rate=60).data(n, [Values([7.0], hertz)]) for n, hertz in enumerate(sent))
+    (tmp_path / "part").write_bytes(frame(3, body) + b"".join(frames))
+    whole = whole_of(*files.read_live(tmp_path / "part", ReadOptions("p")))
+    assert whole.rate == 30
+    assert whole.of("FREQ") == approx([60.012, 59.98, 59.9] * 3)
