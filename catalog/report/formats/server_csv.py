@@ -6,7 +6,7 @@ The cells mean the same as those of `text_formats.write_csv`.
 import os
 import shutil
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing
 from datetime import tzinfo
 from pathlib import Path
@@ -67,7 +67,7 @@ def write(
         pool = stack.enter_context(ThreadPoolExecutor(len(queries)))
         for link in links:
             stack.callback(link.cancel)  # or Ctrl-C would wait for the last row
-        copies = []
+        copies: list[Future[None]] = []
         for cursor, query, file in zip(cursors, queries, files, strict=True):
             statement = cursor.mogrify(query, parameters).decode()
             copy = f"COPY ({statement}) TO STDOUT (FORMAT csv, HEADER {not copies})"
