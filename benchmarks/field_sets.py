@@ -1,5 +1,7 @@
 """The reference recordings, analysed as `analyze` does it but with no database."""
 
+import runpy
+import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -143,3 +145,15 @@ def _cores(recording: Recording) -> Iterator[range]:
 
 def _cut(recording: Recording, start: int, stop: int) -> Recording:
     return recording.between(max(start, recording.start), min(stop, recording.stop)).trimmed()
+
+
+def fleet(
+    data: Path, seed: int, terminals: int, seconds: int, rate: int, *, quiet: bool
+) -> Recording:
+    """Another fleet, from the reference data's own generator."""
+    table = runpy.run_path(str(data / "fleet" / "make.py"))["fleet"](
+        seed, terminals, seconds, rate, quiet
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_parquet(path := Path(folder) / "fleet.parquet", index=False, compression=None)
+        return read([path])

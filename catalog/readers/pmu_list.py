@@ -70,7 +70,7 @@ def _details(table: Table, columns: dict[str, int | None]) -> list[PmuDetails]:
             continue
         try:
             position = _degrees(north, "ns"), _degrees(east, "ew")
-            details = PmuDetails(pmu, station or None, _volts(volts, unit), *position)
+            details = PmuDetails(pmu, station or None, parse_volts(volts, unit), *position)
         except ValueError as error:
             raise InputError(f"{table.where(rows, row)}: {error}.") from None
         if found.setdefault(pmu, details) != details:
@@ -83,7 +83,8 @@ def _plain(cell: str) -> str | None:
     return None if re.fullmatch(MISSING, text) else text
 
 
-def _volts(cell: str, unit: str) -> float | None:
+def parse_volts(cell: str, unit: str = "v") -> float | None:
+    """From 230000 or 230 kV. `unit` holds where the text names none. None if it is blank."""
     if (text := _plain(cell)) is None:
         return None
     found = re.fullmatch(r"\+?(\d[\d.,' ]*?(?:e\+?\d\d?)?) ?(k?v|pu)?", text)

@@ -81,18 +81,34 @@ def store_learned(db: Session, source: Source, learned: Profile) -> None:
     db.flush()
 
 
-def change(db: Session, source: Source, values: Mapping[str, float | None]) -> None:
-    """Set some of `SETTINGS`. None goes back to what was learned, or to the default."""
-    row = settings(db, source)
+def change(
+    db: Session,
+    source: Source,
+    values: Mapping[str, float | None],
+    voltages: Mapping[str | None, float | None],
+) -> None:
+    """Set some of `SETTINGS`, and nominal voltages by PMU, where None stands for every PMU.
+
+    A value of None goes back to what was learned, or to the default.
+    """
     for name, value in values.items():
+        if name not in SETTINGS:
+            raise InputError(f"A source has no setting {name!r}. It has: {', '.join(SETTINGS)}.")
         low, high = SETTINGS[name]
         if value is not None and not low < value < high:
             raise InputError(
                 f"The {name.replace('_', ' ')} cannot be {value:g}. "
                 f"Give a number between {low:g} and {high:g}."
             )
-        setattr(row, name, value)
-    db.flush()
+        setattr(settings(db, source), name, value)
+        db.flush()
+    by_pmu = {pmu: volts for pmu, volts in voltages.items() if pmu is not None}
+    if None in voltages:
+        channels = (row.channel for row in sources.channels(db, source))
+        every = (c.pmu for c in channels if c.quantity == Quantity.VOLTAGE_MAGNITUDE)
+        by_pmu = dict.fromkeys(every, voltages[None]) | by_pmu
+    for pmu, volts in by_pmu.items():
+        set_nominal_voltage(db, source, pmu, volts)
 
 
 def set_nominal_voltage(db: Session, source: Source, pmu: str, volts: float | None) -> None:

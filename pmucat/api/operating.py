@@ -77,6 +77,23 @@ class Operating(Access):
         with self._chosen():
             return waiting.run_job(job, source, parameters)
 
+    def configure_source(
+        self,
+        source: str,
+        *,
+        nominal_voltages: Mapping[str | None, float | None] | None = None,
+        **settings: float | None,
+    ) -> None:
+        """Set `sensitivity`, `nominal_frequency`, `frequency_limit`, `voltage_low`, `voltage_high`.
+
+        `nominal_voltages` are volts by PMU, where None stands for every PMU. A value of None
+        takes a setting back.
+        """
+        from catalog.samples import profiles, sources
+
+        with self._session() as db:
+            profiles.change(db, sources.named(db, source), settings, nominal_voltages or {})
+
     def import_pmus(
         self, data: str | PathLike[str] | Sequence[Mapping[str, Any]], source: str
     ) -> pmus.Described:

@@ -134,6 +134,14 @@ def train(
 
 
 @run.app.command()
+def measure(source: AnySource = None) -> None:
+    """Give kinds and measures to events stored without them. An upgrade does this by itself."""
+    from pmucat.waiting import run_job
+
+    run_job("measure", source, {})
+
+
+@run.app.command()
 def tune(
     source: AnySource = None,
     detectors: Detectors = None,

@@ -14,7 +14,7 @@ from catalog.db.connection import first_line, is_transient
 from catalog.db.locks import Lock, hold
 from catalog.db.models.analysis import Block
 from catalog.db.models.measurements import ChannelRow, Source
-from catalog.domain.findings import Findings
+from catalog.domain.findings import Findings, PmuState, StateSpan
 from catalog.domain.recording import Recording
 from catalog.events import block_samples, blocks, long_events, minor_detections, reconciling
 from catalog.events.block_ownership import BlockClaim
@@ -158,9 +158,10 @@ class Worklist:
         """Replace the bad data and states of the channels in `raw`, and the minor detections."""
         db, source, core = self._db, self._source, self._layout.core(start)
         if screened := range(max(core.start, raw.start), min(core.stop, raw.stop)):
-            present = set(raw.channels)
+            present, silent = set(raw.channels), {row.pmu for row in channels} - set(raw.pmus)
+            absent = [StateSpan(pmu, PmuState.ABSENT, core.start, core.stop) for pmu in silent]
             channels = [row for row in channels if row.channel in present]
             quality.replace_bad_spans(db, channels, screened, findings.bad_spans)
-            pmu_states.replace(db, source, screened, findings.states)
+            pmu_states.replace(db, source, screened, [*findings.states, *absent])
             if ran := {name: self._models.ids[name] for name in detectors}:
                 minor_detections.replace(db, source, screened, findings.minor, ran)

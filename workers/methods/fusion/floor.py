@@ -27,9 +27,9 @@ class Family(IntEnum):
     FREQUENCY = 2
 
 
-#: By family, the least mean size over all PMUs: a sixth of a tap step, about what an instrument
-#: transformer resolves, and the narrowest dead band of governors.
-LEAST_MEAN = np.array([0.001, 0.01, 0.01])
+#: By family, the least mean size over all PMUs: a third of a tap step, the accuracy that
+#: C37.118 asks of a phasor, and the narrowest dead band of governors.
+LEAST_MEAN = np.array([0.002, 0.01, 0.01])
 #: By family, the size that is an event wherever it is: a rapid voltage change in the terms of
 #: IEC 61000-4-30, and a quarter of a usual line's flow. One PMU's frequency never is.
 LARGE = np.array([0.03, 0.25, np.inf])

@@ -102,9 +102,10 @@ def _stays_idle(
     """Which rows are flows that carried nothing and only crackled: they never held a new level."""
     noise, idle = scorer.noise[rows], _is_idle(scorer, floor, rows, before)
     if idle.any():
-        starts = range(change.onset, change.stop + _span(scorer), _span(scorer))
-        held = np.array([_levels(scorer, rows, start) for start in starts])
-        idle &= ~(np.abs(held - before) > SIGNIFICANT * noise).any(axis=0)
+        starts = range(change.onset, change.stop + 2 * _span(scorer), _span(scorer))
+        moved = np.abs([_levels(scorer, rows, start) - before for start in starts])
+        idle &= ~(np.minimum(moved[:-1], moved[1:]) > SIGNIFICANT * noise).any(axis=0)
+        idle &= change.sizes[rows] < FLOWING**2 * noise
     return idle
 
 

@@ -1,6 +1,5 @@
 """How an oscillation relates to the sudden changes around it."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,10 +10,8 @@ from catalog.domain.recording import Recording
 from workers.methods.signal import modes
 from workers.methods.signal.change_scorer import ChangeScorer
 
-#: An oscillation is sustained if it lasts this many seconds with a damping ratio under this.
-_SUSTAINED_S, _RINGING = 15.0, 0.01
-#: A ringdown is over after this many of its time constants.
-_TIME_CONSTANTS = 6.0
+#: An oscillation that does not ring down is sustained once it has lasted this many seconds.
+_SUSTAINED_S = 15.0
 #: A swing begins at a sudden change after which it is this many times as large as before.
 _SET_OFF = 3.0
 
@@ -22,11 +19,11 @@ _SET_OFF = 3.0
 def is_sustained(swing: Detection, rate: float) -> bool:
     """As against a ringdown, however long that takes to die away."""
     mode, seconds = swing.oscillation, (swing.stop - swing.onset) / rate
-    return bool(mode and mode.damping_ratio < _RINGING and seconds >= _SUSTAINED_S)
+    return bool(mode and mode.damping_ratio < modes.RINGING and seconds >= _SUSTAINED_S)
 
 
 def trimmed(scorer: ChangeScorer, swing: Detection, steps: Sequence[int]) -> Detection:
-    """Long windows see a swing before it begins and after it has died away.
+    """Long windows see a swing before it begins.
 
     `steps` are the onsets of the sudden changes that may have set it off.
     """
@@ -45,11 +42,7 @@ def trimmed(scorer: ChangeScorer, swing: Detection, steps: Sequence[int]) -> Det
             if amplitude(step, step + span) > _SET_OFF * amplitude(min(onset, step - span), step):
                 onset = step
                 break
-    stop = swing.stop
-    if mode.damping_ratio > _RINGING:
-        time_constant = 1 / (2 * math.pi * mode.frequency_hz * mode.damping_ratio)
-        stop = min(stop, onset + signals.frames(_TIME_CONSTANTS * time_constant))
-    return replace(swing, onset=onset, stop=stop)
+    return replace(swing, onset=onset)
 
 
 def starts_or_stops(scorer: ChangeScorer, step: Detection, swing: Detection) -> bool:

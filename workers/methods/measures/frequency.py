@@ -18,9 +18,11 @@ _SETTLED_S = (20.0, 52.0)
 _ROCOF_S = 1.0
 #: A move of this many Hz is an excursion even where no detector has called it one.
 _PLAIN_HZ = 0.1
-#: A loss of generation or load takes the frequency half way to its extreme within so many seconds,
-_AT_ONCE_S = 4.0
-#: from a level that moved by less than this share of that in the last `_SETTLED_S[0]` seconds.
+#: A loss of generation or load takes the frequency half way to its extreme within the first of
+#: these seconds. In a very large grid it may take the second, but is still steepest at first:
+#: it covers this share of the way in a third of the time.
+_AT_ONCE_S, _STEEP_START = (4.0, 8.0), 0.4
+#: It starts from a level that moved by less than this share of the way in the last `_SETTLED_S[0]` seconds.
 _CALM_SHARE = 0.5
 
 
@@ -62,10 +64,10 @@ def of(meter: Meter, event: Evidence) -> Frequency | None:
     moved = np.abs(course - before)
     at = int(np.nanargmax(moved))
     excursion = event.excursion or (moved[at] >= _PLAIN_HZ and not event.oscillation)
-    half_s = np.argmax(moved >= moved[at] / 2) / system.rate
     earlier = system.hz[max(onset - system.points(_SETTLED_S[0]), 0) : onset]
     calm = not np.fmax.reduce(np.abs(earlier - before), initial=0) > _CALM_SHARE * moved[at]
-    quick, resolved = half_s <= _AT_ONCE_S, system.rate * _AT_ONCE_S >= 2
+    quick = _is_quick(moved[: at + 1], system.rate)
+    resolved = system.rate * _AT_ONCE_S[0] >= 2
     return Frequency(
         before,
         float(course[at]),
@@ -76,6 +78,15 @@ def of(meter: Meter, event: Evidence) -> Frequency | None:
         at_once=bool(quick and calm and resolved),
         smooth=bool(not quick),
     )
+
+
+def _is_quick(moved: NDArray[np.float32], rate: float) -> bool:
+    """`moved` is how far the frequency has gone, from the onset to the extreme."""
+    half, most = (int(np.argmax(moved >= share * moved[-1])) for share in (0.5, 0.9))
+    # An onset is timed only roughly, so the time counts from the last point that had hardly moved.
+    start = int(np.flatnonzero(moved[:half] < 0.05 * moved[-1]).max(initial=0))
+    steep = moved[start + (most - start) // 3] >= _STEEP_START * moved[-1]
+    return (half - start) / rate <= _AT_ONCE_S[bool(steep)]
 
 
 def _median(hz: NDArray[np.float32]) -> float:

@@ -45,9 +45,7 @@ def phasor_spikes(signals: Recording) -> Iterator[tuple[int, int, int]]:
             for start, stop in runs(moves > SPIKE * sigma[phasor.magnitude], 1) if others else ():
                 # Its last move may be too small to count as one.
                 stop += int(stop < len(moves) and moves[stop] > _RETURNS * moves[start:stop].max())
-                if 2 <= stop - start <= 2 * _WIDEST and _is_spike(
-                    signals, phasor, others, start, stop
-                ):
+                if 2 <= stop - start <= NEAR and _is_spike(signals, phasor, others, start, stop):
                     yield from ((row, start + 1, stop) for row in (phasor.magnitude, phasor.angle))
 
 
@@ -56,8 +54,9 @@ def _is_spike(signals: Recording, phasor: Phasor, others: list[int], start: int,
     low = max(start - NEAR, 0)
     around = signals.values[[phasor.magnitude, phasor.angle, *others], low : stop + NEAR + 1]
     magnitude = around[0, start - low : stop - low + 1]
-    back = np.abs(magnitude - magnitude[0]) < _RETURNS * np.ptp(magnitude)
-    if not back[-1] or np.count_nonzero(~back) > _WIDEST:
+    drift = row_medians(np.abs(np.diff(around[:1]))) * np.arange(len(magnitude))
+    away = ~(np.abs(magnitude - magnitude[0]) < _RETURNS * np.ptp(magnitude) + drift)
+    if away[-1] or not away.any() or any(last - first > _WIDEST for first, last in runs(away)):
         return False
     moves = np.diff(around)
     moves[1] -= 360 * np.rint(moves[1] / 360)

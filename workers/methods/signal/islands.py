@@ -11,8 +11,9 @@ from workers.methods.signal.noise import row_medians
 TILE_S = 5.0
 #: Synchronous buses agree better than this, in Hz: it would turn them 9 degrees apart in a tile.
 _APART_HZ = 0.005
-#: An instrument may be off by a constant of up to this many Hz.
-_BIAS_HZ = 0.05
+#: An instrument may be off by a constant of up to this many Hz. Two islands never keep a
+#: constant difference.
+_BIAS_HZ = 0.2
 #: A PMU is on another island when it is apart for this share of a span of this many tiles or more.
 _APART_SHARE, _FEWEST_TILES = 1 / 3, 3
 

@@ -22,6 +22,8 @@ PASSES = 3
 STEPS_A_WINDOW = 8
 #: Anything of fewer cycles, or more damped, is a transient's overshoot.
 LEAST_CYCLES, MOST_DAMPING = 2.6, 0.2
+#: Above this damping ratio an oscillation is a ringdown.
+RINGING = 0.01
 #: What alternates from frame to frame is made by the measurement, as when the decaying offset of
 #: a fault's current leaks into its phasor. So a mode's cycles a frame must stay under one half:
 #: by the first margin, or by the second if it lasts so many seconds.

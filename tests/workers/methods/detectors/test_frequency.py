@@ -125,7 +125,9 @@ def test_the_system_frequency_is_a_running_median_of_means_wherever_the_stretch_
     means = signals.values[0].astype(float).reshape(-1, 6).mean(axis=1)
     expected = [np.median(means[point - 3 : point + 4]) for point in range(10, 90)]
     for skipped in (0, 4):
-        system = SystemFrequency.of(signals.between(signals.start + skipped, signals.stop))
+        (system,) = SystemFrequency.of_islands(
+            signals.between(signals.start + skipped, signals.stop)
+        )
         assert system.hz[10:90] == pytest.approx(expected, abs=1e-5)
 
 

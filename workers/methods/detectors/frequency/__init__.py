@@ -54,7 +54,10 @@ def detect(signals: Recording, model: Model) -> list[Detection]:
     found = _excursions(signals, main, np.maximum(threshold * wander, least), threshold)
     for island in islands:
         limits = np.maximum(threshold * _wander([island]), max(least, ISLAND_LEAST_HZ))
-        found += _excursions(signals, island, limits, threshold)
+        # A single PMU that parts from the rest may only have gone wrong.
+        shared, since = len(island.channels) > 1, island.apart[0].start + signals.frames(CALM_S)
+        moved = _excursions(signals, island, limits, threshold)
+        found += [each for each in moved if shared or each.onset > since]
     return sorted(found, key=lambda detection: detection.onset)
 
 

@@ -24,6 +24,8 @@ EDGE_STEPS_A_WINDOW = 24
 JUMP, JUMP_QUANTILE = 8.0, 0.6
 #: The half cycles that its power must be shared among.
 FEWEST_SWINGS = 3.5
+#: A ringdown is over after this many of its time constants.
+TIME_CONSTANTS = 5.0
 #: A mode that is measured further than this from its peak is not what made the peak.
 MOST_BINS_OFF = 1.5
 
@@ -93,7 +95,23 @@ def measure(view: View, windows: range, bins: NDArray[np.int64], peak: int) -> T
         return None
     low = max(free, min(view.centre(peak) - view.length // 2, stop - view.length))
     swings = _swings(values[low : min(stop, low + view.length)], turn, view.ambient[at_bin])
-    return Track(onset, stop, mode) if swings >= FEWEST_SWINGS else None
+    if swings < FEWEST_SWINGS:
+        return None
+    track = Track(onset, stop, mode)
+    return _about_its_peak(track, values, turn) if mode.damping_ratio > modes.RINGING else track
+
+
+def _about_its_peak(track: Track, values: NDArray[np.float32], turn: float) -> Track:
+    """A long window sees a ringdown well before it begins and after it has died away."""
+    envelope = np.abs(modes.envelopes(np.cumsum(values[track.onset : track.stop])[None], turn))[0]
+    length = min(modes.ENVELOPE_CYCLES / turn, track.stop - track.onset)
+    step = (track.stop - track.onset - length) / max(len(envelope) - 1, 1)
+    # The start of the window in which it is largest.
+    peak = track.onset + round(step * int(envelope.argmax()))
+    time_constant = 1 / (2 * np.pi * turn * track.mode.damping_ratio)
+    onset = max(track.onset, peak - round(length + time_constant))
+    stop = min(track.stop, peak + round(length + TIME_CONSTANTS * time_constant))
+    return Track(onset, stop, track.mode)
 
 
 def _swings(values: NDArray[np.float32], turn: float, ambient: float) -> float:

@@ -1,16 +1,19 @@
-"""Measures of events whose answers are known."""
+"""Steps and inrushes whose answers are known."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 import pytest
 from pytest import approx
 
-from catalog.domain.findings import Signature
 from catalog.domain.measures import Measures
+from catalog.domain.profile import UNKNOWN
 from catalog.domain.recording import FrameGrid, Recording
 from catalog.domain.vocabulary import Channel, Quantity
-from workers.methods.measures import changes
+from workers.methods.measures import assessment
+from workers.methods.measures.evidence import Evidence, Meter
+from workers.methods.signal import nominal
 
 V, AMPS, P = Quantity.VOLTAGE_MAGNITUDE, Quantity.CURRENT_MAGNITUDE, Quantity.ACTIVE_POWER
 TIME = np.arange(-120, 600) / 120
@@ -23,7 +26,8 @@ def measured(rows, noise=0.02):
     values = np.array([np.broadcast_to(row, TIME.shape) for row in rows.values()])
     values = values + np.random.default_rng(0).normal(0, noise, values.shape)
     signals = Recording(FrameGrid(Fraction(120)), 0, channels, values.astype(np.float32))
-    return changes.of(Signature(signals, 120, np.full(len(rows), noise or 1e-6, np.float32)))
+    meter = Meter(replace(signals, profile=nominal.completed(signals, UNKNOWN)))
+    return assessment.assess(assessment.measure(meter, Evidence(120, 121))).measures
 
 
 def pulse(seconds):
@@ -50,7 +54,7 @@ def test_a_sag_is_measured_where_it_is_deepest(seconds):
     assert (found.pmu, found.phases) == ("near", ())
     assert found.sag_depth == approx(0.3, abs=0.001)
     assert found.transient_s == approx(seconds, abs=0.01)
-    assert found.voltage_change == approx(0, abs=0.05)
+    assert found.voltage_change == approx(-1, abs=0.05)  # at the far PMU, where it is largest
 
 
 def test_a_clean_step_has_no_transient():
