@@ -8,6 +8,7 @@ from catalog.domain.profile import INTERRUPTED
 from catalog.domain.vocabulary import ANGLES, Quantity
 from workers.methods.fusion.changes import SIGNIFICANT, Change
 from workers.methods.fusion.floor import Family, Floor
+from workers.methods.fusion.swings import is_sustained
 from workers.methods.signal import modes
 from workers.methods.signal.change_scorer import ChangeScorer
 from workers.methods.signal.circuits import UNBALANCE_PHASES
@@ -18,8 +19,9 @@ from workers.methods.signal.nominal import FLOWING
 _LEVEL_S = 0.25
 #: A change lasts if it holds this share of its size at these seconds after its onset.
 _LASTING_SHARE, _LASTING_S = 0.4, (0.75, 1.5, 2.5)
-#: A swing counts this many times its amplitude: it goes both ways, again and again.
-_SWING = 4.0
+#: A swing counts this many times its amplitude, since it goes both ways again and again: a
+#: ringdown by the first, and a sustained oscillation by the second.
+_RINGDOWN, _SUSTAINED = 4.0, 10.0
 #: Rounding alone moves a channel by less than this many times its floor of noise.
 _ROUNDING_FLOORS = 1.5
 
@@ -67,7 +69,8 @@ def of_swing(scorer: ChangeScorer, floor: Floor, swing: Detection) -> float:
     amplitudes[signals.rows(*ANGLES)] *= 2 * np.pi * hertz / signals.rate
     amplitudes[rows] *= ~_is_idle(scorer, floor, np.array(rows, np.intp), row_medians(own.values))
     amplitudes[amplitudes < _ROUNDING_FLOORS * scorer.floor] = 0
-    return _SWING * float(floor.means(floor.shares(amplitudes)).max())
+    times = _SUSTAINED if is_sustained(swing, signals.rate) else _RINGDOWN
+    return times * float(floor.means(floor.shares(amplitudes)).max())
 
 
 def _after(scorer: ChangeScorer, change: Change, seconds: float) -> int:

@@ -21,8 +21,8 @@ _PLAIN_HZ = 0.1
 #: A loss of generation or load takes the frequency half way to its extreme within the first of
 #: these seconds. In a very large grid it may take the second, but is still steepest at first:
 #: it covers this share of the way in a third of the time.
-_AT_ONCE_S, _STEEP_START = (4.0, 8.0), 0.4
-#: It starts from a level that moved by less than this share of the way in the last `_SETTLED_S[0]` seconds.
+_AT_ONCE_S, _STEEP_START = (3.5, 8.0), 0.4
+#: It starts from a level that has lately moved by less than this share of the way.
 _CALM_SHARE = 0.5
 
 

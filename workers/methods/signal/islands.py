@@ -20,10 +20,7 @@ _APART_SHARE, _FEWEST_TILES = 1 / 3, 3
 
 def separated(tiles: NDArray[np.float32], reference: NDArray[np.float32]) -> list[range]:
     """For each row of (PMUs, tiles) in Hz, the tiles in which it does not follow `reference`."""
-    difference = tiles - reference
-    bias = row_medians(difference)[:, None]
-    difference -= np.where(np.abs(bias) < _BIAS_HZ, bias, 0)
-    apart = np.abs(difference) > _APART_HZ
+    apart = np.abs(_unbiased(tiles, reference) - reference) > _APART_HZ
     spans = [range(0)] * len(tiles)
     for row in np.flatnonzero(apart.sum(axis=1) >= _FEWEST_TILES):
         at = np.flatnonzero(apart[row])
@@ -41,7 +38,7 @@ def groups(tiles: NDArray[np.float32]) -> list[dict[int, range]]:
 
     Each row comes with the tiles in which it is apart from the main island.
     """
-    left = list(range(len(tiles)))
+    left, tiles = list(range(len(tiles))), _unbiased(tiles, row_medians(tiles.T))
     apart = separated(tiles, _reference(tiles, left))
     found = [{row: range(0) for row in left if not apart[row]}]
     left = [row for row in left if apart[row]]
@@ -52,6 +49,11 @@ def groups(tiles: NDArray[np.float32]) -> list[dict[int, range]]:
         left = [row for row in left if row not in together]
     # Without a majority there is no telling which PMUs are right.
     return found if found[0] else [dict.fromkeys(range(len(tiles)), range(0))]
+
+
+def _unbiased(tiles: NDArray[np.float32], reference: NDArray[np.float32]) -> NDArray[np.float32]:
+    bias = row_medians(tiles - reference)[:, None]
+    return tiles - np.where(np.abs(bias) < _BIAS_HZ, bias, np.float32(0))
 
 
 def _reference(tiles: NDArray[np.float32], rows: Sequence[int]) -> NDArray[np.float32]:

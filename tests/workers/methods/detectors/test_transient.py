@@ -76,8 +76,8 @@ def test_heavy_tails_raise_the_threshold_of_their_own_channel_only():
     bursts = np.convolve(np.random.default_rng(2).standard_t(3, 18_000), np.ones(2), "same")
     row(recording, 0, "v")[:] += 20 * bursts
     row(recording, 1, "v")[9000:] += 8 * 13
-    untrained = find_events(recording, fitted(quiet(600, 2, ("v",)))).events
-    assert len(untrained) > 3
+    untrained = find_events(recording, fitted(quiet(600, 2, ("v",))))
+    assert len(untrained.events) > 1 and len(untrained.minor) > 3
     assert onsets(recording) == [9000]
 
 

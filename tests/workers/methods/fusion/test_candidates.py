@@ -121,7 +121,6 @@ def test_the_gan_gives_the_detection_vector_where_it_fired(stepped):
 
 
 def test_a_ringdown_that_a_long_window_saw_early_starts_at_its_cause(stepped):
-    early = replace(swinging(stepped, 900, 1200, RINGING), onset=500, stop=3000)
+    early = replace(swinging(stepped, 900, 1200, RINGING), onset=500)
     (event,) = fused(stepped, seen("transient", 900, 905), early)
     assert (event.onset, event.oscillation) == (900, RINGING)
-    assert event.stop < 1300

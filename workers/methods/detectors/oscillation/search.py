@@ -29,6 +29,8 @@ RINGDOWN = 0.005
 HINDSIGHT = 0.8
 #: Two that overlap for this share of their whole time are one happening.
 TOGETHER = 0.25
+#: One under this share of the other's size does not prolong it.
+FAINT = 0.1
 HARMONICS = np.arange(1, 8)
 #: Keeps the square of a rounding step within single precision.
 FINEST_STEP = 1e-12
@@ -160,7 +162,9 @@ def _merged(strongest_first: list[Detection]) -> list[Detection]:
         largest, score = max(parts, key=lambda part: part.size), max(p.score for p in parts)
         # In some channel a square wave's harmonic may be larger than its fundamental.
         named = max(parts, key=lambda part: (_harmonic(part, largest), part.size))
-        onset, stop = min(part.onset for part in parts), max(part.stop for part in parts)
+        # A faint tone somewhere in the grid says nothing of when a large swing began.
+        timed = [p for p in parts if p.size >= FAINT * largest.size or _harmonic(named, p) == 1]
+        onset, stop = min(part.onset for part in timed), max(part.stop for part in timed)
         kept.append(replace(named, onset=onset, stop=stop, score=score))
     return sorted(kept, key=lambda detection: detection.onset)
 
