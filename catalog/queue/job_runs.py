@@ -69,6 +69,14 @@ def any_waiting(db: Session, jobs: Collection[str]) -> bool:
     return bool(db.scalar(select(exists().where(_claimable(jobs)))))
 
 
+def last_outcome(db: Session, job: str, source: Source) -> Mapping[str, Any]:
+    """What the job's last successful run on this source reported. Empty if there was none."""
+    own = JobRun.job == job, JobRun.source_id == source.source_id, JobRun.status == "succeeded"
+    return (
+        db.scalar(select(JobRun.outcome).where(*own).order_by(JobRun.run_id.desc()).limit(1)) or {}
+    )
+
+
 def openings(db: Session, jobs: Collection[str]) -> int:
     """How many worker processes would find something to do among these jobs."""
     runs = select(func.count()).select_from(JobRun).where(_claimable(jobs))

@@ -40,6 +40,9 @@ _LEAD_S, _LEAD_FRAMES = 8.0, 60
 #: The same for the newest part, in which onsets count. An event shows within this long, and the
 #: frames of another stream of the source may be half as late.
 _NEWEST_S, _NEWEST_FRAMES = 4.0, 10
+#: After a slow search or a wait for a process, the newest part reaches back up to this many
+#: seconds, so that an event which began meanwhile is not passed over.
+_CATCH_UP_S = 30.0
 #: The search waits until this many seconds follow a change, since it cannot tell with fewer.
 _FOLLOWING_S = 0.2
 #: Channels that are enough to load all the compiled code.
@@ -66,6 +69,7 @@ def live(run: Run) -> Outcome:
     if streaming and follower.looks:  # without waiting for the scheduler's next tick
         job_runs.enqueue(db, "live", source, {}, "data")
     return {
+        "seen_until": follower.tail.seen_until,
         "looks": follower.looks,
         "searches": follower.searches,
         "events": follower.events,
@@ -79,7 +83,7 @@ class _Follower:
     def __init__(self, db: Session, source: Source) -> None:
         self._db, self._source, usable = db, source, UsableModels(db, source)
         self.models, self._model_ids = _quick_models(db, source, usable), usable.ids
-        self._profile, self._tail = profiles.load(db, source), _Tail(db, source)
+        self._profile, self.tail = profiles.load(db, source), _Tail(db, source)
         self._trigger: Trigger | None = None
         self._looked_until: int | None = None
         self.triggered = False
@@ -87,9 +91,9 @@ class _Follower:
 
     def look(self) -> bool:
         """Whether there were new frames."""
-        if not self.models or (tail := self._tail.advance()) is None:
+        if not self.models or (tail := self.tail.advance()) is None:
             return False
-        since = self._tail.trusted_from
+        since = self.tail.trusted_from
         if self._trigger is None:
             self._trigger = Trigger.of(tail.between(tail.start, since), self._profile)
             self._warm_up(tail)
@@ -134,7 +138,10 @@ class _Tail:
         self._channels, rate = tuple(row.channel for row in rows), source.grid.rate
         self._lead = max(round(_LEAD_S * rate), _LEAD_FRAMES)
         self._newest = max(round(_NEWEST_S * rate), _NEWEST_FRAMES)
+        self._catch_up = max(round(_CATCH_UP_S * rate), self._newest)
         self._held: Recording | None = None
+        #: The frame after the last that was looked at, by this run or by the one before.
+        self.seen_until: int | None = job_runs.last_outcome(db, "live", source).get("seen_until")
         #: The first frame of the last tail that has a full lead before it.
         self.trusted_from = 0
 
@@ -143,7 +150,9 @@ class _Tail:
         head, held = windows.live_stop(self._db, self._source), self._held
         if head is None or (held and head == held.stop):
             return None
-        self.trusted_from = head - self._newest
+        unseen = head if self.seen_until is None else self.seen_until - self._newest // 2
+        self.trusted_from = max(min(unseen, head - self._newest), head - self._catch_up)
+        self.seen_until = head
         start = self.trusted_from - self._lead
         # A slower stream of the same source may since have filled the newest frames.
         fresh = held.stop - self._newest // 2 if held and held.stop < head else start

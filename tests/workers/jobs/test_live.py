@@ -3,9 +3,11 @@
 from collections import defaultdict
 
 import pytest
-from sqlalchemy import text
+from sqlalchemy import func, text
 
+from catalog.db.models.jobs import JobRun
 from catalog.events import analysis_settings, blocks
+from catalog.queue import job_runs
 from catalog.samples import ingest, sources
 from catalog.samples.ingest.appending import Appender
 from pmucat.simulation import grid
@@ -115,3 +117,15 @@ def test_with_trained_models_events_are_final_once_their_block_is_complete(db, s
     stream.play(END_S)
     assert stream.column("provisional") == [False, False, False, True]
     assert blocks.backlog(db, stream.source).blocks == 0
+
+
+def test_an_event_that_began_while_no_process_was_free_is_still_found(db, stream):
+    stream._append(95)
+    analysis_settings.choose_detectors(db, stream.source, ["transient"])
+    stream._run("analyze", new_data_only=True)
+    outcome = run_inline(db, "live", stream.source)
+    run = db.get_one(JobRun, job_runs.enqueue(db, "live", stream.source, {}, "data"))
+    run.status, run.finished, run.outcome = "succeeded", func.now(), outcome
+    stream._append(115)
+    stream._run("live")
+    assert stream.column("kind") == ["sag"]  # a fault, but no current is measured
