@@ -97,6 +97,7 @@ def calibrate(
     streams: int = 1,
     light_tail: bool = False,
     cautious: float | None = None,
+    most: float = np.inf,
 ) -> float:
     """The threshold that ambient scores would pass at the false-alarm rate; at least `least`.
 
@@ -106,7 +107,8 @@ def calibrate(
     data the threshold is `cautious`, or else a multiple of `least`.
 
     `streams` such scores share the rate. A score that is bounded, a logarithm or an average over
-    many frames has a `light_tail`, which is extrapolated as an exponential one.
+    many frames has a `light_tail`, which is extrapolated as an exponential one. A power law is
+    followed no further than `most`: in records that are mostly events it would pass them all.
     """
     span = max(round(rate), _PEAK_FRAMES)
     peaks = np.concatenate([np.empty(0), *(_peaks(score, span) for score in scores)])
@@ -117,7 +119,7 @@ def calibrate(
     ambient = peaks[peaks <= max(extrapolate(peaks, _BODY, rarity), least)]
     if light_tail:
         return max(extrapolate(ambient, _TAIL, rarity), least)
-    return max(float(np.exp(extrapolate(np.log(ambient), _TAIL, rarity))), least)
+    return float(np.clip(np.exp(extrapolate(np.log(ambient), _TAIL, rarity)), least, most))
 
 
 def _peaks(score: NDArray[np.floating], span: int) -> NDArray[np.floating]:

@@ -44,3 +44,9 @@ def test_crossings_within_a_second_are_one_alarm():
     score[[50, 70, 200]] = 5, 7, 6
     found = [(each.start, each.stop, each.peak, each.score) for each in alarms(score, 4, RATE)]
     assert found == [(50, 71, 70, 7), (200, 201, 200, 6)]
+
+
+def test_records_that_are_mostly_events_do_not_put_the_threshold_out_of_reach():
+    peaks = np.exp(np.random.default_rng(0).uniform(0, 6, 200)).repeat(30)
+    assert calibrate([peaks], 30, 2.5) > 100 * peaks.max()
+    assert calibrate([peaks], 30, 2.5, most=30) == 30

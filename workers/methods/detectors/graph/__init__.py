@@ -28,7 +28,8 @@ def fit(training: Training) -> Model:
     if "threshold" not in settings:
         rate = training.stretches[0].rate
         ambient = (_excess(each, rate).ambient for each in seen)
-        settings["threshold"] = calibrate(ambient, rate, PUBLISHED_THRESHOLD)
+        most = TUNABLE["threshold"].high
+        settings["threshold"] = calibrate(ambient, rate, PUBLISHED_THRESHOLD, most=most)
     return Model(settings, indicators.to_arrays(graphs))
 
 

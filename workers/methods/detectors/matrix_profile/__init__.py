@@ -55,7 +55,8 @@ def fit(training: Training) -> Model:
     surveys = [excerpts.survey(stretch) for stretch in stretches]
     if "gate" not in settings:
         amplitudes = (survey.amplitude.ambient for survey in surveys)
-        settings["gate"] = calibrate(amplitudes, stretches[0].rate, _LEAST_GATE)
+        most = TUNABLE["gate"].high
+        settings["gate"] = calibrate(amplitudes, stretches[0].rate, _LEAST_GATE, most=most)
     seen = [e for survey in surveys for e in excerpts.gated(survey, settings["gate"], window)]
     history = excerpts.history(training.signatures, seen, window, _HISTORY)
     shapes = excerpts.stacked(history, window)

@@ -66,7 +66,7 @@ def fit(training: Training) -> Model:
         highest(part.error for part in _parts(stretch, settings["window_s"])).ambient
         for stretch in suited
     )
-    calibrated = calibrate(scores, suited[0].rate, _LEAST_THRESHOLD)
+    calibrated = calibrate(scores, suited[0].rate, _LEAST_THRESHOLD, most=TUNABLE["threshold"].high)
     # The gains put all tests on one scale, so that one threshold moves them together.
     gains = calibrated / shifts.thresholds(suited)
     return Model({"threshold": calibrated, **settings}, {"shift_gains": gains})
