@@ -80,12 +80,12 @@ def _of_model(noise: Noise, model: Model, *, on_output: bool = False) -> list[ob
 
 
 def _training_rows(noise: Noise) -> dict[str, list[object]]:
-    game_only = trained(noise, disturbances=0)
+    model, taught = trained(noise), trained(noise, disturbances=1)
     return {
-        "`gan`: the game, then disturbances": _of_model(noise, trained(noise)),
-        "Disturbances without the game": _of_model(noise, trained(noise, game=False)),
-        "The game alone (`gan.disturbances=0`)": _of_model(noise, game_only),
-        "Its output (`gan-published`)": _of_model(noise, game_only, on_output=True),
+        "`gan`": _of_model(noise, model),
+        "`gan-published`": _of_model(noise, model, on_output=True),
+        "Trained on disturbances too (`gan.disturbances=1`)": _of_model(noise, taught),
+        "On disturbances alone": _of_model(noise, trained(noise, game=False, disturbances=1)),
         "Untrained (`gan.steps=0`)": _of_model(noise, trained(noise, steps=0)),
         "A window's standard deviation": _cells(noise, partial(_scan, score=lambda w: w.std(1))),
     }
@@ -119,7 +119,7 @@ def _generator_residual(generator: networks.Generator) -> Callable[[Windows], ND
 
 def gan_other_scores() -> Iterator[Table]:
     noise, steps = faint_events.field, _LONGER * gan.DEFAULTS["steps"]
-    model = trained(noise, disturbances=0, steps=steps)
+    model = trained(noise, steps=steps)
     pair = storage.pair(model, storage.features(model)[0])
     cut = windows.cut(analysis.prepare(faint_events.ambient(noise)[0]).signals, 0)
     ambient = cut.values[cut.ambient]
@@ -129,12 +129,9 @@ def gan_other_scores() -> Iterator[Table]:
     } | {"The generator's residual": _generator_residual(pair.generator)}
     rows = {name: _cells(noise, partial(_scan, score=score)) for name, score in scores.items()}
     rows["The discriminator's output"] = _of_model(noise, model, on_output=True)
-    rows["Disturbances without the game"] = _of_model(
-        noise, trained(noise, game=False, steps=steps)
-    )
     yield Table(
         f"Other scores, after {_LONGER} times the training",
-        f"On the noise of `lbnl-current`. {_EQUAL_RATE} All but the last are of the game alone.",
+        f"On the noise of `lbnl-current`. {_EQUAL_RATE}",
         ["Score", "Found", "F1"],
         [[name, *cells[:2]] for name, cells in rows.items()],
     )

@@ -26,7 +26,7 @@ from workers.methods.detectors.gan.networks import LATENT, Discriminator, Genera
 from workers.methods.detectors.interface import Training
 from workers.methods.signal.noise import noise
 
-BRIEF = {"steps": 4, "disturbances": 0}
+BRIEF = {"steps": 4}
 EVENTS = [plan.Disturbance("load_off", 10), plan.Disturbance("voltage_flicker", 25, seconds=1)]
 
 

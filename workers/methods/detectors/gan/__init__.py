@@ -13,12 +13,13 @@ from workers.methods.detectors.settings import chosen
 
 TUNABLE = {"threshold": Range(1.5, 10.0)}
 
+#: `disturbances` is off, since on real noise that training found fewer events.
 #: With `output_sigmas` above zero, detection uses the published score at that threshold.
-DEFAULTS = {"steps": 150.0, "seed": 0.0, "disturbances": 1.0, "output_sigmas": 0.0}
+DEFAULTS = {"steps": 150.0, "seed": 0.0, "disturbances": 0.0, "output_sigmas": 0.0}
 
 
 def fit(training: Training) -> Model:
-    settings = chosen(training, DEFAULTS, ["threshold"], may_be_zero=["steps", "disturbances"])
+    settings = chosen(training, DEFAULTS, ["threshold"], may_be_zero=["steps"])
     if settings["output_sigmas"]:  # disturbances would move the discriminator off its equilibrium
         settings["disturbances"] = 0.0
     return learning.learn(training, settings)

@@ -1,8 +1,8 @@
 """Teaches a discriminator what a disturbance looks like on its feeder's own noise.
 
-A GAN's game shows the discriminator only ambient windows and imitations of them, and leaves it no
-better at finding events than it was. Here its first LSTM learns to tell ambient windows from the
-same windows with a random step, pulse, decay or swing added. No event of the source is used.
+A GAN's game shows the discriminator only ambient windows and imitations of them. With the setting
+`disturbances`, its first LSTM then learns to tell ambient windows from the same windows with a
+random step, pulse, decay or swing added. No event of the source is used.
 """
 
 import math

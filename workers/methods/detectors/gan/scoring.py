@@ -2,7 +2,7 @@
 
 The paper scores a window by the discriminator's output, which at equilibrium is a half for ambient
 data and arbitrary for the rest. The default score is how far the first LSTM's state lies from its
-ambient centre, in the directions that `disturbances` has learned.
+ambient centre: in all directions, or in those that `disturbances` has learned.
 """
 
 from collections.abc import Callable, Sequence
