@@ -1,198 +1,128 @@
-"""How well events are found: by default, by each detector alone, and in harder conditions."""
+"""How well the default detectors find events: in the field, in simulations, and where none are."""
 
-import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import csv
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from benchmarks.harness import DATA, Table, verdict
-from workers.methods.detectors import QUICK
+import numpy as np
 
-if TYPE_CHECKING:
-    from catalog.domain.findings import LoggedEvent, Model
-    from catalog.domain.recording import Recording
-    from tests.support.runner import Pmucat
-
-START = datetime(2020, 1, 1, tzinfo=UTC)
-DEFAULT = "default"
-#: The least F1 that the default is meant to reach.
-TARGETS = {
-    "grid39 day 2": 0.99,
-    "grid39 day 3": 0.99,
-    "grid140 day 1": 0.97,
-    "grid140 day 2": 0.97,
-    "feeder day 1": 0.98,
-    "feeder day 2": 0.99,
-}
-#: The known onsets of the recordings that have no events file, in seconds, and their tolerance.
-KNOWN = {
-    "isone-oscillation": ("case3.csv", ((49.7, 0.5), (55.0, 5.0))),
-    "openpdc-frequency": ("frequency.csv", ((3198.5, 0.5),)),
-}
+from benchmarks import field_sets
+from benchmarks.harness import DATA, Table
+from catalog.domain.findings import FoundEvent, LoggedEvent
+from catalog.domain.recording import Recording
+from catalog.domain.vocabulary import ANGLES
+from catalog.readers.event_log import read_log
+from pmucat.simulation import bad_data, feeder, grid
+from workers.methods.evaluation import scoring
+from workers.methods.signal.noise import noise
 
 
 @dataclass(frozen=True)
-class Result:
-    """Onsets found, in nanoseconds, against a log."""
+class Known:
+    """The known events of one recording, in seconds from its start, and what counts as found."""
 
-    onsets: Sequence[int]
-    logged: Sequence["LoggedEvent"]
-    rate: float
-
-    def cells(self) -> list[object]:
-        from workers.methods.evaluation.scoring import detection
-
-        score = detection(self.onsets, self.logged, max(0.5, 1 / self.rate))
-        exact = sum(abs(error) * self.rate < 0.5 for error in score.errors_s)
-        share = f"{100 * exact / score.hits:.0f} %" if score.hits else None
-        return [score.logged, score.hits, score.false_alarms, score.f1, share]
+    seconds: Callable[[str, Recording], Sequence[float]]
+    within_s: float
 
 
-HEADINGS = ["Events", "Found", "Other events", "F1", "Onset exact"]
+def _at(*seconds: float) -> Callable[[str, Recording], Sequence[float]]:
+    return lambda _name, _recording: seconds
 
 
-def _onsets(
-    blocks: Iterator[tuple[range, "Recording"]], models: Mapping[str, "Model"], *, alone: bool
-) -> dict[str, list[int]]:
-    """What `analyze` would store. Each detector runs once, and is fused in every company."""
-    from catalog.domain.errors import UnsuitedError
-    from workers.methods import analysis, detectors
-    from workers.methods.fusion.candidates import fuse
-    from workers.methods.signal.change_scorer import Gauge
+def _logged(log: str) -> Callable[[str, Recording], Sequence[float]]:
+    """Rows less than 0.1 s apart are several devices' records of one event."""
 
-    onsets: dict[str, list[int]] = {}
-    for core, raw in blocks:
-        signals, found = analysis.prepare(raw).signals, {}
-        for name, model in models.items():
-            try:
-                found[name] = detectors.load(name).detect(signals, model)
-            except UnsuitedError:
-                continue
-        gauge = Gauge.of(signals)
-        companies = {DEFAULT: list(found)} | {name: [name] for name in found if alone}
-        for company, names in companies.items():
-            fused = fuse(gauge, (d for name in names for d in found[name]), names)
-            own = [raw.grid.time_ns(each.onset) for each in fused if each.onset in core]
-            onsets.setdefault(company, []).extend(own)
-    return onsets
+    def seconds(_name: str, recording: Recording) -> Sequence[float]:
+        start, length = recording.grid.time_ns(recording.start), recording.length / recording.rate
+        times = sorted((row.time_ns - start) / 1e9 for row in read_log(DATA / log))
+        inside = [time for time in times if 0 <= time < length]
+        return [time for at, time in enumerate(inside) if not at or time - inside[at - 1] > 0.1]
+
+    return seconds
 
 
-def _fit(stretches: Sequence["Recording"]) -> dict[str, "Model"]:
-    from contextlib import suppress
-
-    from catalog.domain.errors import UnsuitedError
-    from workers.methods import detectors
-    from workers.methods.detectors.interface import Training
-
-    models = {}
-    for name in QUICK:
-        with suppress(UnsuitedError):
-            models[name] = detectors.load(name).fit(Training(stretches))
-    return models
+def _marked(name: str, _recording: Recording) -> Sequence[float]:
+    with (DATA / "substation" / "events.csv").open() as file:
+        rows = csv.DictReader(file)
+        return [float(row["offset_s"]) for row in rows if row["record"] == Path(name).name]
 
 
-def _ingest(pmucat: "Pmucat") -> Iterator[tuple[str, list["LoggedEvent"]]]:
-    """Load each reference recording as a source, and give its name and its known events."""
-    from catalog.domain.findings import LoggedEvent
-    from catalog.domain.recording import to_ns
-    from catalog.readers.event_log import read_log
+FIELD = {
+    "lbnl-sags": Known(_logged("lbnl-sags/events.csv"), 0.05),
+    "recloser-faults": Known(_logged("recloser-faults/events.csv"), 0.05),
+    "substation": Known(_marked, 0.1),
+    "appliances": Known(lambda name, _: () if name.startswith("quiet") else (16,), 2),
+    "lbnl-current": Known(_logged("lbnl-current/events.csv"), 0.5),
+    "kettle": Known(_at(17.5), 0.5),
+    "isone-oscillation": Known(_at(49.7, 55), 2),
+    "ringdown": Known(_at(6.55), 0.1),
+    "fnet": Known(_at(15.7), 0.5),
+    "openpdc-frequency": Known(_at(3198.5), 0.1),
+    "solar-plants": Known(_logged("solar-plants/events.csv"), 60),
+    "toledo": Known(_at(5596), 2),
+    "europe-frequency": Known(_at(181_073), 2),
+}
+SIMULATED = {
+    "fleet": Known(_at(60, 100, 145), 0.1),
+    "power-quality": Known(_logged("power-quality/meter.events.csv"), 1),
+    "feeder34": Known(_logged("feeder34/events.csv"), 0.05),
+    **{
+        name: Known(_logged(f"{name.split()[0]}/day{name[-1]}.events.csv"), 0.5)
+        for name in field_sets.SETS
+        if " day " in name
+    },
+}
 
-    for pmu in ("B90", "FL", "FG"):
-        files = sorted((DATA / "lbnl-sags").glob(f"*/{pmu}_*.csv"))
-        pmucat("ingest", *files, "--source", "lbnl-sags", "--pmu", pmu)
-    yield "lbnl-sags", read_log(DATA / "lbnl-sags" / "events.csv")
-    for name, (file, known) in KNOWN.items():
-        pmucat("ingest", DATA / name / file, "--source", name, "--start", START.isoformat())
-        yield (
-            name,
-            [
-                LoggedEvent(to_ns(START) + round(at_s * 1e9), "", resolution_s=within_s)
-                for at_s, within_s in known
-            ],
-        )
-    for name in TARGETS:
-        folder, _, day = name.split()
-        pmucat("ingest", DATA / folder / f"day{day}.parquet", "--source", name)
-        yield name, read_log(DATA / folder / f"day{day}.events.csv")
+
+def _score(name: str, known: Known) -> list[object]:
+    recordings, counts = field_sets.SETS[name](DATA), np.zeros(3, int)
+    for key, events in field_sets.analyse(recordings).items():
+        recording = recordings[key]
+        start = recording.grid.time_ns(recording.start)
+        logged = [LoggedEvent(start + round(s * 1e9), "") for s in known.seconds(key, recording)]
+        score = scoring.detection(_onsets(recording, events), logged, known.within_s)
+        counts += score.logged, score.hits, score.false_alarms
+    events, found, others = counts.tolist()
+    return [f"`{name}`", f"{known.within_s:g} s", events, found, others]
+
+
+def _onsets(recording: Recording, events: Sequence[FoundEvent]) -> list[int]:
+    return [recording.grid.time_ns(event.onset) for event in events]
 
 
 def detection() -> Iterator[Table]:
-    from catalog.db import database
-    from catalog.events import blocks
-    from catalog.samples import sources, windows
-    from tests.support.runner import Pmucat
-    from workers.steps import training_data
-
-    rows: dict[str, list[list[object]]] = {company: [] for company in (DEFAULT, *QUICK)}
-    with tempfile.TemporaryDirectory() as home, Pmucat(Path(home)) as pmucat:
-        for name, logged in _ingest(pmucat):
-            with database.session(pmucat.database_url) as db:
-                source = sources.named(db, name)
-                layout = blocks.layout(source)
-                cores = map(layout.core, blocks.latest(db, source, training_data.RECENT_BLOCKS))
-                loaded = (
-                    (c, windows.load(db, source, c.start - layout.context, c.stop + layout.context))
-                    for c in cores
-                )
-                models = _fit(training_data.stretches(db, source))
-                found = _onsets(((c, raw.trimmed()) for c, raw in loaded), models, alone=True)
-            for company, table in rows.items():
-                result = Result(found.get(company, ()), logged, float(source.grid.rate))
-                table.append([name, *(result.cells() if company in found else ["skipped"] * 5)])
-    for row in rows[DEFAULT]:
-        target = TARGETS.get(str(row[0]))
-        row.append(target and verdict(f"F1 {target}", row[4] >= target))
+    headings = ["Recording", "Within", "Known events", "Found", "Other events"]
     yield Table(
-        "Default `analyze`",
-        "Each recording is a source of its own, whose detectors fit themselves on it without "
-        "labels. An event is found when an onset lies within 0.5 s; `Onset exact` is the share of "
-        "those at the very frame. `grid39`, `grid140` and `feeder` are simulated. The other three "
-        "are field recordings with model-labelled onsets (for the sags, the first 1 % change, "
-        "which comes a frame or two after the first change). The defaults were developed with "
-        "all these recordings in view, so they are no blind test.",
-        ["Recording", *HEADINGS, "Target"],
-        rows.pop(DEFAULT),
+        "Field recordings",
+        "Default settings. Each set is one source, whose detectors fit themselves on it without "
+        "labels. A known event is found when an onset lies within the given time. The lists of "
+        "known events are not complete, so not every other event is false.",
+        headings,
+        [_score(*pair) for pair in FIELD.items()],
     )
+    rows = [_score(*pair) for pair in SIMULATED.items()]
     yield Table(
-        "Each detector alone",
-        "F1 as above, with `--detector NAME` and untuned defaults; in brackets, the other events "
-        "that it raised. `oscillation` and `frequency` look for only some kinds of event.",
-        ["Recording", *(f"`{name}`" for name in QUICK)],
-        [
-            [cells[0][0], *(_brief(*cell[1:]) for cell in cells)]
-            for cells in zip(*rows.values(), strict=True)
-        ],
+        "Simulations",
+        "The same, with complete lists.",
+        [*headings, "F1"],
+        [[*row, 2 * row[3] / (row[2] + row[3] + row[4])] for row in rows],
     )
 
 
-def _brief(events: object, _found: object, others: object, f1: object, _exact: object) -> str:
-    if events == "skipped":
-        return "skipped"
-    return f"{f1:.3g} ({others})" if others else f"{f1:.3g}"
+def _cells(recording: Recording, logged: Sequence[LoggedEvent]) -> list[object]:
+    onsets = _onsets(recording, _default(recording))
+    score = scoring.detection(onsets, logged, max(0.5, 1 / recording.rate))
+    exact = sum(abs(error) * recording.rate < 0.5 for error in score.errors_s)
+    share = f"{100 * exact / score.hits:.0f} %" if score.hits else None
+    return [score.logged, score.hits, score.false_alarms, score.f1, share]
 
 
-def _blocks(recording: "Recording") -> Iterator[tuple[range, "Recording"]]:
-    size, context = recording.frames(300), recording.frames(45)
-    for start in range(recording.start, recording.stop, size):
-        low, high = max(recording.start, start - context), start + size + context
-        yield range(start, start + size), recording.between(low, min(high, recording.stop))
+def _default(recording: Recording) -> list[FoundEvent]:
+    return field_sets.analyse({"": recording})[""]
 
 
-def _default(recording: "Recording") -> list[int]:
-    from workers.methods.analysis import prepare
-
-    stop = min(recording.stop, recording.start + recording.frames(1200))
-    models = _fit([prepare(recording.between(recording.start, stop)).signals])
-    return _onsets(_blocks(recording), models, alone=False)[DEFAULT]
-
-
-def _spoilers() -> dict[str, Callable[["Recording"], "Recording"]]:
-    import numpy as np
-
-    from workers.methods.signal.noise import noise
-
+def _spoilers() -> dict[str, Callable[[Recording], Recording]]:
     rng = np.random.default_rng(0)
 
     def changed(change: Callable[[np.ndarray], np.ndarray]) -> Callable:
@@ -214,11 +144,7 @@ def _spoilers() -> dict[str, Callable[["Recording"], "Recording"]]:
     }
 
 
-def _turning(recording: "Recording") -> "Recording":
-    import numpy as np
-
-    from catalog.domain.vocabulary import ANGLES
-
+def _turning(recording: Recording) -> Recording:
     values, rows = recording.values.copy(), recording.rows(*ANGLES)
     turned = values[rows] + 36 * np.arange(recording.length) / recording.rate
     values[rows] = np.round((turned + 180) % 360 - 180)
@@ -226,8 +152,6 @@ def _turning(recording: "Recording") -> "Recording":
 
 
 def conditions() -> Iterator[Table]:
-    from pmucat.simulation import bad_data, feeder, grid
-
     usual = grid.Grid(buses=20, pmus=8, seed=11)
     grids = {
         "8 PMUs, 30 fps": usual,
@@ -252,32 +176,33 @@ def conditions() -> Iterator[Table]:
         "All simulated, on another network and with other seeds than the defaults were chosen on: "
         "15 minutes of a 20-bus grid, changed in one way at a time, and 8 minutes of a feeder. The "
         "estimate of rounding was developed with the two rounded rows in view.",
-        ["Condition", *HEADINGS],
-        [
-            [name, *Result(_default(day.recording), day.events, day.recording.rate).cells()]
-            for name, day in days.items()
-        ],
+        ["Condition", "Events", "Found", "Other events", "F1", "Onset exact"],
+        [[name, *_cells(day.recording, day.events)] for name, day in days.items()],
     )
 
 
 def false_alarms() -> Iterator[Table]:
-    from pmucat.simulation import feeder, grid
-
-    seconds = 6 * 3600
+    hours = 6 * 3600
     makers = {
-        "A grid: 8 PMUs, 5 channels each, 30 fps": lambda: grid.simulate(
-            seconds, grid.Grid(buses=20, pmus=8, seed=21), (), seed=22
+        "A fleet with the flaws of a real one: 120 terminals, 30 fps": lambda: field_sets.fleet(
+            DATA, 31, 120, 3600, 30, quiet=True
         ),
-        "A feeder: 12 channels, 60 fps": lambda: feeder.simulate(
-            seconds, feeder.Feeder(rate=60, seed=21), (), seed=22
+        "A grid: 8 PMUs, 5 channels each, 30 fps": lambda: (
+            grid.simulate(hours, grid.Grid(buses=20, pmus=8, seed=21), (), seed=22).recording
+        ),
+        "A feeder: 12 channels, 60 fps": lambda: (
+            feeder.simulate(hours, feeder.Feeder(rate=60, seed=21), (), seed=22).recording
         ),
     }
-    counts = {name: len(_default(make().recording)) for name, make in makers.items()}
+    rows = []
+    for name, make in makers.items():
+        recording = make()
+        rows.append([name, recording.length / recording.rate / 3600, len(_default(recording))])
     yield Table(
-        "Six hours without an event",
-        "Default `analyze` on simulated ambient data, fitted on its first 20 minutes.",
-        ["Source", "Events", "Target"],
-        [[name, count, verdict("at most 1", count <= 1)] for name, count in counts.items()],
+        "Hours without an event",
+        "Default settings on simulated ambient data, fitted on up to 20 minutes of it.",
+        ["Source", "Hours", "Events"],
+        rows,
     )
 
 

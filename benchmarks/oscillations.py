@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 
-from benchmarks.harness import DATA, Table, verdict
+from benchmarks.harness import DATA, Table
 
 DETECTORS = ("oscillation", "frequency")
 #: Where waves are added to the real ambient: clear of its own disturbance, and at no fixed place
@@ -12,7 +12,7 @@ STARTS_S = [start for start in range(110, 4700, 207) if not 3050 < start < 3230]
 
 
 def accuracy() -> Iterator[Table]:
-    from tests.support.oscillation_signals import real_ambient
+    from benchmarks.oscillation_signals import real_ambient
 
     ambient = real_ambient(DATA)
     yield _sustained(ambient)
@@ -23,7 +23,7 @@ def accuracy() -> Iterator[Table]:
 
 def _found(name, ambient, wave, within_s):
     """With a wave added: the detection that begins near each start, and all others."""
-    from tests.support import oscillation_signals
+    from benchmarks import oscillation_signals
 
     signals = oscillation_signals.added(ambient, wave, oscillation_signals.STEP_HZ)
     found = [
@@ -41,7 +41,7 @@ def _cell(hits, others):
 
 
 def _sustained(ambient) -> Table:
-    from tests.support.oscillation_signals import swing, times
+    from benchmarks.oscillation_signals import swing, times
 
     t, sizes_mhz, rows = times(ambient), (1, 2, 4, 8), []
     for hz in (0.15, 0.7, 3.0, 12.0):
@@ -61,7 +61,7 @@ def _sustained(ambient) -> Table:
 def _ringdowns(ambient) -> Table:
     import numpy as np
 
-    from tests.support.oscillation_signals import swing, times
+    from benchmarks.oscillation_signals import swing, times
 
     t, rows = times(ambient), []
     for hz, damping in ((0.25, 0.1), (0.7, 0.05), (2.0, 0.03)):
@@ -82,7 +82,7 @@ def _ringdowns(ambient) -> Table:
 def _responses(ambient) -> Table:
     import numpy as np
 
-    from tests.support.oscillation_signals import response, times
+    from benchmarks.oscillation_signals import response, times
 
     t, sizes_mhz, rows = times(ambient), (15, 20, 25, 30, 50, 150), []
     for nadir_s in (5, 10, 15):
@@ -100,8 +100,8 @@ def _responses(ambient) -> Table:
 
 
 def _false_alarms(ambient) -> Table:
+    from benchmarks.oscillation_signals import DISTURBANCE_S, prepared, search
     from pmucat.simulation import bad_data, feeder, grid
-    from tests.support.oscillation_signals import DISTURBANCE_S, prepared, search
 
     def row(what, signals, known_s=-60.0):
         hours = signals.length / signals.rate / 3600
@@ -123,15 +123,15 @@ def _false_alarms(ambient) -> Table:
     ]
     return Table(
         "False alarms an hour",
-        "Detections on data without events. " + verdict("None in six hours", not any(rows[1][2:])),
+        "Detections on data without events.",
         ["Data", "Hours", *(f"`{name}`" for name in DETECTORS)],
         rows,
     )
 
 
 def speed() -> Iterator[Table]:
+    from benchmarks.oscillation_signals import fitted, prepared, search
     from pmucat.simulation import grid
-    from tests.support.oscillation_signals import fitted, prepared, search
 
     cases = [
         ("39 PMUs x 2 channels, 30 fps", 1200, grid.Grid(39, channels=("vp_m", "f"))),

@@ -14,8 +14,9 @@ from catalog.db.models.measurements import Source
 from catalog.domain.findings import GRADUAL, FoundEvent
 from catalog.events import blocks
 
-#: Two blocks' estimates of a gradual onset differ by less than this.
-GRADUAL_S = 5.0
+#: Two blocks' estimates of a gradual onset differ by less than this many seconds, or on a slow
+#: source than the frames in the oscillation detector's shortest window.
+GRADUAL_S, GRADUAL_FRAMES = 5.0, 64
 #: The same, for a sharp onset.
 SHARP_S = 0.25
 #: More data or a new model can move an onset. Within this, it is still the same event.
@@ -26,6 +27,10 @@ SAME_EVENT_FRAMES = 2
 
 def _is_gradual(event: FoundEvent) -> bool:
     return all(detection.detector in GRADUAL for detection in event.detections)
+
+
+def _gradual_slack(rate: float) -> int:
+    return max(round(GRADUAL_S * rate), GRADUAL_FRAMES)
 
 
 def _overlap(new: FoundEvent, old: Event) -> bool:
@@ -80,7 +85,7 @@ class BlockClaim:
 
     @property
     def _overhang(self) -> int:
-        return round(GRADUAL_S * self.rate)
+        return _gradual_slack(self.rate)
 
     @property
     def onsets(self) -> range:
@@ -119,4 +124,5 @@ class BlockClaim:
         """Whether a neighbouring block's event is this one."""
         apart_s = abs(old.onset_frame - new.onset) / self.rate
         gradual = _is_gradual(new) and GRADUAL.issuperset(old.detectors)
-        return apart_s <= SHARP_S or (gradual and apart_s <= GRADUAL_S and _overlap(new, old))
+        near = abs(old.onset_frame - new.onset) <= self._overhang
+        return apart_s <= SHARP_S or (gradual and near and _overlap(new, old))

@@ -5,11 +5,11 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from benchmarks.oscillation_signals import STEP_HZ, added, real_ambient, response, times
 from catalog.domain.recording import to_datetime
 from catalog.readers.event_log import read_log
 from pmucat.simulation import grid
 from pmucat.simulation.result import START, write_recording
-from tests.support.oscillation_signals import STEP_HZ, added, real_ambient, response, times
 
 BOTH = ("--detector", "oscillation", "--detector", "frequency")
 

@@ -3,10 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from catalog.domain.errors import UnsuitedError
-from pmucat.simulation import grid
-from pmucat.simulation.plan import Disturbance
-from tests.support.oscillation_signals import (
+from benchmarks.oscillation_signals import (
     CHANNEL,
     STEP_HZ,
     added,
@@ -19,6 +16,9 @@ from tests.support.oscillation_signals import (
     times,
     wandering,
 )
+from catalog.domain.errors import UnsuitedError
+from pmucat.simulation import grid
+from pmucat.simulation.plan import Disturbance
 from workers.methods.detectors import frequency
 from workers.methods.detectors.interface import Training
 from workers.methods.signal.system_frequency import SystemFrequency

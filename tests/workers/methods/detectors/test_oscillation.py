@@ -4,14 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from catalog.domain import arrays
-from catalog.domain.errors import UnsuitedError
-from catalog.domain.findings import Model
-from pmucat.simulation import bad_data, feeder, grid
-from pmucat.simulation.feeder_events import RINGING_DAMPING_RATIO, RINGING_HZ
-from pmucat.simulation.plan import Disturbance, schedule
-from tests.naive import modes as naive
-from tests.support.oscillation_signals import (
+from benchmarks.oscillation_signals import (
     DISTURBANCE_S,
     added,
     fitted,
@@ -23,6 +16,13 @@ from tests.support.oscillation_signals import (
     times,
     wandering,
 )
+from catalog.domain import arrays
+from catalog.domain.errors import UnsuitedError
+from catalog.domain.findings import Model
+from pmucat.simulation import bad_data, feeder, grid
+from pmucat.simulation.feeder_events import RINGING_DAMPING_RATIO, RINGING_HZ
+from pmucat.simulation.plan import Disturbance, schedule
+from tests.naive import modes as naive
 from workers.methods import analysis
 from workers.methods.detectors import oscillation
 from workers.methods.detectors.interface import Training

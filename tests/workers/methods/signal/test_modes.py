@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from benchmarks.oscillation_signals import swing
 from tests.naive import modes as naive
-from tests.support.oscillation_signals import swing
 from workers.methods.signal import modes
 
 
