@@ -73,7 +73,7 @@ def thresholds(stretches: Sequence[Recording]) -> NDArray[np.float64]:
         if squares := [each.size.ambient**2 for each in seen if each.stride == stride]:
             rate, least = stretches[0].rate / stride, _LEAST_THRESHOLD**2
             found[place] = calibrate(squares, rate, least, streams=len(STRIDES), light_tail=True)
-    return found**0.5
+    return np.asarray(np.sqrt(found))
 
 
 def mean_changes(values: NDArray[np.float32], stride: int) -> NDArray[np.float32]:
