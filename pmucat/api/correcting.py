@@ -5,7 +5,7 @@ from pathlib import Path
 
 from catalog.readers import event_log
 from catalog.report.local_time import Moment, moment, zone_named
-from catalog.samples import sources
+from catalog.samples import clips, sources
 from pmucat import terminal
 from pmucat.api.access import Access
 from workers.actions import corrections, curation
@@ -106,4 +106,6 @@ class Correcting(Access):
         logged = event_log.read_log(Path(path), timezone=timezone)
         name = terminal.printable(Path(path).name)
         with self._session() as db:
-            return curation.import_log(db, sources.named(db, source), logged, name)
+            chosen = sources.named(db, source)
+            logged = clips.resolve(db, chosen, logged, terminal.say)
+            return curation.import_log(db, chosen, logged, name)
