@@ -18,7 +18,7 @@ from workers.methods.fusion.ringing import ringing
 from workers.methods.fusion.swings import is_sustained
 from workers.methods.measures import assessment, severity
 from workers.methods.measures.evidence import Evidence, Meter
-from workers.methods.signal.change_scorer import ChangeScorer
+from workers.methods.signal.change_scorer import FREQUENCIES, ChangeScorer
 from workers.methods.signal.noise import noise, row_medians
 from workers.methods.signal.spans import rows_by_pmu
 
@@ -71,6 +71,7 @@ def _event(
         sudden,
         voltage_limit=bool(beyond),
         excursion=len(limits) > len(beyond) or any(d.detector == "frequency" for d in detections),
+        in_frequency=any(c.quantity in FREQUENCIES for d in candidate.steps for c in d.channels),
         oscillation=swing.oscillation if swing else None,
         swing=range(swing.onset, swing.stop) if swing else range(0),
         sustained=sustained,

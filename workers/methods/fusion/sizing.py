@@ -19,6 +19,8 @@ from workers.methods.signal.nominal import FLOWING
 _LEVEL_S = 0.25
 #: A change lasts if it holds this share of its size at these seconds after its onset.
 _LASTING_SHARE, _LASTING_S = 0.4, (0.75, 1.5, 2.5)
+#: The frequency counts by this share of how far it still is from its level at these seconds.
+_EXCURSION_SHARE, _EXCURSION_S = 0.6, (5.0, 8.0)
 #: A swing counts this many times its amplitude, since it goes both ways again and again: a
 #: ringdown by the first, and a sustained oscillation by the second.
 _RINGDOWN, _SUSTAINED = 4.0, 10.0
@@ -47,10 +49,26 @@ def of_change(scorer: ChangeScorer, floor: Floor, change: Change, *, plain: bool
     lasts = (moved > 0).all(axis=0) & (moved.mean(axis=0) > _LASTING_SHARE * sizes[rows])
     if _line_switched(scorer, floor, rows[lasts], before[lasts], later[-1, lasts]):
         return max(size, floor.sensitivity)
+    size = max(size, _frequency_leaves(scorer, floor, change, rows, before))
     sizes[rows[~lasts]] = 0
     network = floor.shares(sizes)[Family.VOLTAGE]
     both = (shares[Family.VOLTAGE] > 0) & (shares[Family.FREQUENCY] > 0)
     return max(size, floor.network_size(shares[Family.VOLTAGE] if both.any() else network))
+
+
+def _frequency_leaves(
+    scorer: ChangeScorer,
+    floor: Floor,
+    change: Change,
+    rows: NDArray[np.intp],
+    before: NDArray[np.float32],
+) -> float:
+    """A loss of generation starts with a small kink, and shows its size only seconds later."""
+    later = [_levels(scorer, rows, _after(scorer, change, seconds)) for seconds in _EXCURSION_S]
+    moved = np.zeros(len(scorer.noise), np.float32)
+    moved[rows] = np.min(np.sign(later[0] - before) * (later - before), axis=0).clip(0)
+    moved[~scorer.holds(Quantity.FREQUENCY)] = 0
+    return _EXCURSION_SHARE * float(floor.means(floor.shares(moved))[Family.FREQUENCY])
 
 
 def of_swing(scorer: ChangeScorer, floor: Floor, swing: Detection) -> float:

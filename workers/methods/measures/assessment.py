@@ -19,8 +19,6 @@ from workers.methods.measures.facts import Facts, Verdict
 
 #: A PMU has a row of its own if its swing or its energy flow is this share of the largest.
 _LISTED_SHARE = 0.1
-#: A frequency that moves by fewer Hz than this, in an event of another kind, is only wandering.
-_WANDER_HZ = 0.02
 
 _P, _Q = Quantity.ACTIVE_POWER, Quantity.REACTIVE_POWER
 _OF_VOLTAGE = (Kind.SAG, Kind.SWELL, Kind.INTERRUPTION, Kind.UNDERVOLTAGE, Kind.OVERVOLTAGE)
@@ -49,7 +47,7 @@ def _overall(facts: Facts, verdict: Verdict) -> Measures:
     worst = facts.voltages[0] if facts.voltages else None
     fault = facts.faults[0] if verdict.kind == Kind.FAULT else None
     course = facts.frequency
-    if course and not course.excursion and abs(course.move) < _WANDER_HZ:
+    if course and not course.excursion and abs(course.move) < frequency.LEAST_HZ:
         course = None
     pmu, phases = _place(facts, verdict)
 

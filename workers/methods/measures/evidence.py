@@ -38,6 +38,8 @@ class Evidence:
     #: Whether a voltage left its limits, and whether the frequency had an excursion.
     voltage_limit: bool = False
     excursion: bool = False
+    #: Whether its sudden change showed in the frequency.
+    in_frequency: bool = False
     oscillation: Oscillation | None = None
     #: The frames in which it oscillates, and whether that is more than a ringdown.
     swing: range = range(0)

@@ -1,6 +1,6 @@
 """The course of the system frequency in an event: NERC's points A, C and B, and ROCOF."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,8 @@ _BEFORE_S = 4.0
 _SETTLED_S = (20.0, 52.0)
 #: ROCOF is the change over this many seconds.
 _ROCOF_S = 1.0
+#: The least excursion, in Hz: about the dead band of governors (10 to 36 mHz).
+LEAST_HZ = 0.018
 #: A move of this many Hz is an excursion even where no detector has called it one.
 _PLAIN_HZ = 0.1
 #: A loss of generation or load takes the frequency half way to its extreme within the first of
@@ -52,6 +54,27 @@ def of(meter: Meter, event: Evidence) -> Frequency | None:
     own = (s for s in meter.systems if any(channel.pmu == event.pmu for channel in s.channels))
     if not (system := next(own, meter.systems[0] if meter.systems else None)):
         return None
+    if event.in_frequency and not event.excursion:
+        # It may be one that the `frequency` detector could not tell from the wander.
+        longer = _course(meter, replace(event, excursion=True), system)
+        if (
+            longer
+            and longer.at_once
+            and abs(longer.move) >= LEAST_HZ
+            and _held(longer, system, event)
+        ):
+            return longer
+    return _course(meter, event, system)
+
+
+def _held(frequency: Frequency, system: SystemFrequency, event: Evidence) -> bool:
+    """Whether it stays near its extreme, as the first swing of a ringdown does not."""
+    extreme = system.point(event.onset) + round(frequency.seconds * system.rate)
+    after = system.hz[extreme : extreme + system.points(_BEFORE_S)]
+    return bool(((after - frequency.before) / frequency.move > _CALM_SHARE).all())
+
+
+def _course(meter: Meter, event: Evidence, system: SystemFrequency) -> Frequency | None:
     onset = system.point(event.onset)
     stop = meter.end(event, _SETTLED_S[0]) if event.excursion else meter.end(event)
     stop = max(stop, event.stop) if event.excursion else stop
