@@ -178,7 +178,7 @@ def fleet(terminals: int, length_s: int, times_s: tuple[int, ...]) -> Iterator[T
 def decoding() -> Iterator[Table]:
     from catalog import readers
     from catalog.readers.c37118.encoding import Encoder
-    from catalog.readers.c37118.frames import Kind
+    from catalog.readers.c37118.frames import FrameType
     from catalog.readers.reading import ReadOptions
     from catalog.report.formats import comtrade_writer
     from pmucat.simulation import feeder, grid
@@ -197,7 +197,7 @@ def decoding() -> Iterator[Table]:
         for name, recording in recordings.items():
             encoder = Encoder(recording.channels, recording.grid.rate, 1, 60)
             times_ns = recording.grid.times_ns(recording.start, recording.stop)
-            frames = encoder.configuration_frames(Kind.CFG2) + encoder.data(
+            frames = encoder.configuration_frames(FrameType.CFG2) + encoder.data(
                 times_ns, recording.values
             )
             stream.write_bytes(b"".join(frames))

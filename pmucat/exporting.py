@@ -14,7 +14,7 @@ _COMTRADE = (".cfg", ".cff")
 
 
 @dataclass(frozen=True)
-class Form:
+class ExportOptions:
     zone: tzinfo = UTC
     #: Leaves CSV's text unguarded against spreadsheets.
     verbatim: bool = False
@@ -26,7 +26,7 @@ def view(
     name: str,
     selection: Selection,
     path: Path,
-    form: Form,
+    form: ExportOptions,
     *,
     pmus: Sequence[str] = (),
     channels: Sequence[str] = (),

@@ -15,8 +15,8 @@ from catalog.domain.vocabulary import Quantity
 from catalog.readers.event_log import read_log
 from workers.methods import analysis
 from workers.methods.detectors.matrix_profile import discovery, series
-from workers.methods.detectors.matrix_profile.discovery import Search
-from workers.methods.detectors.matrix_profile.series import Series
+from workers.methods.detectors.matrix_profile.discovery import ChannelSearch
+from workers.methods.detectors.matrix_profile.series import JoinedSamples
 from workers.methods.signal.noise import noise as noise_of
 
 _METHODS = {"published": True, "default": False}
@@ -27,12 +27,16 @@ _REPEATS = 10
 _FEEDER_MINUTES = (10, 25)
 
 
-def _search(raw: Recording, *, published: bool) -> tuple[Search, Series, list[Repeat]]:
+def _search(
+    raw: Recording, *, published: bool
+) -> tuple[ChannelSearch, JoinedSamples, list[Repeat]]:
     """Of the first current, as one piece."""
     signals = analysis.prepare(raw).signals
-    samples = Series.of(signals, signals.channels[signals.rows(Quantity.CURRENT_MAGNITUDE)[0]])
+    samples = JoinedSamples.of(
+        signals, signals.channels[signals.rows(Quantity.CURRENT_MAGNITUDE)[0]]
+    )
     window = discovery.window_frames(discovery.WINDOW_S, raw.rate)
-    search = Search(window, series.whitening_filter(samples.values), published)
+    search = ChannelSearch(window, series.whitening_filter(samples.values), published)
     return search, samples, discovery.advance(search, NO_HISTORY, samples, series.joined([]))[1]
 
 
@@ -80,7 +84,7 @@ def _known_row(name: str, log: str, raw: Recording, method: str) -> list[object]
     logged = {frame: label for frame, label in logged.items() if raw.start <= frame < raw.stop}
     firsts = sorted({label: frame for frame, label in sorted(logged.items())[::-1]}.values())
     examples = [
-        discovery.Example(
+        discovery.LabelledShape(
             logged[at], at, samples[np.abs(samples.frames - at - 2 * RATE) <= 3 * RATE]
         )
         for at in firsts

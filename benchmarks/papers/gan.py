@@ -18,7 +18,7 @@ from workers.methods import analysis
 from workers.methods.detectors import gan
 from workers.methods.detectors.alarms import excess
 from workers.methods.detectors.gan import detection, learning, networks, scoring, storage, windows
-from workers.methods.detectors.gan.detection import Scan
+from workers.methods.detectors.gan.detection import WindowScores
 from workers.methods.detectors.interface import Training
 
 #: Scenes, the seconds between their events, and the false detections allowed in each scene.
@@ -43,22 +43,22 @@ def _scenes(noise: Noise) -> list[tuple[Scene, Recording]]:
     return [(scene, analysis.prepare(scene.raw).signals) for scene in scenes]
 
 
-def _scan(signals: Recording, score: Callable[[Windows], NDArray[np.floating]]) -> Scan:
+def _scan(signals: Recording, score: Callable[[Windows], NDArray[np.floating]]) -> WindowScores:
     """Any score of a window, with the GAN's adaptive level and its sum over a PMU."""
     cut = [windows.cut(signals, row) for row in windows.feature_rows(signals)]
     rate = signals.rate / windows.STEP
     ratios = np.array([excess(score(w.values), rate, 0, scoring.HIGHEST_LEVEL).ratio for w in cut])
-    return Scan(cut, ratios, scoring.combined([each.channel for each in cut], ratios), rate)
+    return WindowScores(cut, ratios, scoring.combined([each.channel for each in cut], ratios), rate)
 
 
-def _counts(scans: Sequence[tuple[Scene, Scan]], threshold: float) -> tuple[int, int]:
+def _counts(scans: Sequence[tuple[Scene, WindowScores]], threshold: float) -> tuple[int, int]:
     """The planted events that are found at a threshold, and the false detections."""
     pairs = [(s, [each.onset for each in scan.detections("", threshold)]) for s, scan in scans]
     return sum(sum(s.found(own)) for s, own in pairs), sum(s.false(own) for s, own in pairs)
 
 
 def _cells(
-    noise: Noise, scanner: Callable[[Recording], Scan], own: float | None = None
+    noise: Noise, scanner: Callable[[Recording], WindowScores], own: float | None = None
 ) -> list[object]:
     """Events found and F1 at the equal rate; then found + false at the score's `own` threshold."""
     scans = [(scene, scanner(signals)) for scene, signals in _scenes(noise)]

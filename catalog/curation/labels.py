@@ -27,7 +27,7 @@ class Label:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class LabelSources:
     """An event's label, and the names that its log row, cluster and dictionary offer."""
 
     event_id: int
@@ -47,7 +47,7 @@ class LabelledFingerprint:
     radius: float
 
 
-def evidence(db: Session, event_ids: Sequence[int]) -> list[Evidence]:
+def evidence(db: Session, event_ids: Sequence[int]) -> list[LabelSources]:
     query = (
         select(
             Event.event_id,
@@ -66,7 +66,7 @@ def evidence(db: Session, event_ids: Sequence[int]) -> list[Evidence]:
     found = []
     for event, cluster, name, origin, logged, named, identified, confirmed in db.execute(query):
         label = Label(name, origin) if name and origin else None
-        found.append(Evidence(event, cluster, label, logged, named, identified, confirmed))
+        found.append(LabelSources(event, cluster, label, logged, named, identified, confirmed))
     return found
 
 

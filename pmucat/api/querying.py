@@ -136,7 +136,7 @@ class Querying(Access):
         **filters: Unpack[Filters],
     ) -> int:
         """Write a view or `samples` in the format that `path` names. Returns the number of rows."""
-        form = exporting.Form(zone_named(timezone), wide=wide)
+        form = exporting.ExportOptions(zone_named(timezone), wide=wide)
         selection = selected(source, form.zone, **filters)
         with self._chosen():
             return exporting.view(

@@ -22,7 +22,7 @@ _TYPE = re.compile(r" <(list\[\w+\]|\w+)( range)?>$")
 _RANGE = re.compile(r"(; )?(-?[\d.e+]+<=?)?x[<>]=?-?[\d.e+]+(?=[;\]])")
 
 
-class _Formatter(typer.Context.formatter_class):  # type: ignore[name-defined, misc]
+class _Formatter(typer.Context.formatter_class):  # type: ignore[valid-type, misc]
     def write_usage(self, prog: str, args: str = "", prefix: str | None = None) -> None:
         super().write_usage(prog, re.sub(r"\.{4,}", "...", re.sub("[{}]", "", args)), prefix)
 

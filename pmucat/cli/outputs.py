@@ -61,7 +61,7 @@ def export(
     if event is not None:
         count = exporting.waveform(event, output, raw=raw, zone=flags.zone)
     else:
-        form = exporting.Form(flags.zone, verbatim, wide)
+        form = exporting.ExportOptions(flags.zone, verbatim, wide)
         with terminal.progress() as show:
             count = exporting.view(
                 view,

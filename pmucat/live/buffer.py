@@ -13,7 +13,7 @@ from typing import BinaryIO
 from filelock import FileLock, Timeout
 
 from catalog.domain.errors import InputError, ServiceError
-from catalog.readers.c37118.stream import Description, Run
+from catalog.readers.c37118.stream import Description, FrameRun
 from pmucat.live import messages
 from pmucat.services.home import Home
 
@@ -47,7 +47,7 @@ class Buffer:
         self._description: Description | None = None
         self._closed_parts = sorted(self.folder.glob("[0-9]*.c37"))
         self._number = int(self._closed_parts[-1].stem) if self._closed_parts else 0
-        self._held: deque[Run] = deque()
+        self._held: deque[FrameRun] = deque()
         self._held_bytes = 0
         #: Frames for which neither the disk nor the memory had room.
         self.lost_frames = 0
@@ -64,7 +64,7 @@ class Buffer:
         """Those that wait in memory."""
         return sum(len(run.frames) for run in self._held)
 
-    def append(self, run: Run) -> None:
+    def append(self, run: FrameRun) -> None:
         with self._turn:
             self._write_held(LEAST_FREE_BYTES)
             if self._held_bytes < MOST_HELD_BYTES:
@@ -127,7 +127,7 @@ class Buffer:
                 self.trouble = ""
                 messages.say("The disk has room again.")
 
-    def _write(self, run: Run, least_free_bytes: int) -> None:
+    def _write(self, run: FrameRun, least_free_bytes: int) -> None:
         data, file = b"".join(run.frames), self._file
         if file and run.description is self._description and file.tell() <= PART_BYTES:
             file.write(data)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from catalog.domain.errors import InputError
 from catalog.readers.c37118 import frames
-from catalog.readers.c37118.frames import Command, Kind, Splitter
-from catalog.readers.c37118.stream import Description, Run, Stream
+from catalog.readers.c37118.frames import Command, FrameType, Splitter
+from catalog.readers.c37118.stream import Description, FrameRun, StreamDecoder
 from pmucat.live import messages
 from pmucat.live.link import Address, Link
 
@@ -47,10 +47,10 @@ class Client:
     """Hands each run of data frames to `deliver`, until `should_stop`."""
 
     def __init__(
-        self, device: Device, deliver: Callable[[Run], None], should_stop: Callable[[], bool]
+        self, device: Device, deliver: Callable[[FrameRun], None], should_stop: Callable[[], bool]
     ) -> None:
         self._device, self._deliver, self._should_stop = device, deliver, should_stop
-        self._stream = Stream()
+        self._stream = StreamDecoder()
         self._idcode = device.idcode or _DEFAULT_IDCODE
         self._idcode_known = False
         self._announced: Description | None = None
@@ -105,7 +105,9 @@ class Client:
             self._release_held()
 
     def _send(self, link: Link, command: Command) -> None:
-        link.send(frames.build(Kind.COMMAND, self._idcode, command.to_bytes(2), int(time.time())))
+        link.send(
+            frames.build(FrameType.COMMAND, self._idcode, command.to_bytes(2), int(time.time()))
+        )
 
     def _take(self, received: list[bytes]) -> None:
         for frame in received:
@@ -116,7 +118,7 @@ class Client:
                 if not self.frames:
                     self._report(f"it sends stream {idcode}, not {self._idcode} (see --id)")
                 continue
-            if frames.kind_of(frame) == Kind.DATA:
+            if frames.kind_of(frame) == FrameType.DATA:
                 self._heard_at = time.monotonic()
                 self._notice_change(frame)
             self._stream.take(frame)
@@ -180,7 +182,7 @@ class _Requests:
         self._asked_at: float | None = None
         self._started = False
 
-    def due(self, stream: Stream) -> list[Command]:
+    def due(self, stream: StreamDecoder) -> list[Command]:
         if stream.description and not (stream.in_doubt or stream.waiting):
             commands = [] if self._started else [Command.START]
             self._asked_at, self._started = None, True

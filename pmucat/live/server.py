@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from catalog.domain.errors import InputError, ServiceError
 from catalog.readers.c37118 import frames
 from catalog.readers.c37118.encoding import Encoder
-from catalog.readers.c37118.frames import Command, Kind, Splitter
+from catalog.readers.c37118.frames import Command, FrameType, Splitter
 from pmucat import terminal
 from pmucat.live.link import Address
 
@@ -19,10 +19,10 @@ _SLOWEST_CLIENT_S = 30.0
 #: How long clients get to read the last frames and hang up.
 _HANG_UP_S = 2.0
 _HEADER = b"A recording, replayed by pmucat."
-_CONFIGURATIONS: dict[int, Kind] = {
-    Command.SEND_CFG1: Kind.CFG1,
-    Command.SEND_CFG2: Kind.CFG2,
-    Command.SEND_CFG3: Kind.CFG3,
+_CONFIGURATIONS: dict[int, FrameType] = {
+    Command.SEND_CFG1: FrameType.CFG1,
+    Command.SEND_CFG2: FrameType.CFG2,
+    Command.SEND_CFG3: FrameType.CFG3,
 }
 
 
@@ -109,14 +109,16 @@ class Server:
         idcode = self._encoder.configuration.idcode
         for frame in peer.splitter.feed(received):
             command = int.from_bytes(frames.body_of(frame)[:2])
-            if frames.kind_of(frame) != Kind.COMMAND:
+            if frames.kind_of(frame) != FrameType.COMMAND:
                 continue
             if (asked := frames.idcode_of(frame)) != idcode:
                 terminal.say(f"A client asks for stream {asked}; this is stream {idcode} (--id).")
             elif command in (Command.START, Command.STOP):
                 peer.wants_data = command == Command.START
             elif command == Command.SEND_HEADER:
-                self._send(peer, [frames.build(Kind.HEADER, idcode, _HEADER, int(time.time()))])
+                self._send(
+                    peer, [frames.build(FrameType.HEADER, idcode, _HEADER, int(time.time()))]
+                )
             elif command in _CONFIGURATIONS:
                 self._send(peer, self._encoder.configuration_frames(_CONFIGURATIONS[command]))
 

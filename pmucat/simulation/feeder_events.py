@@ -14,7 +14,7 @@ RINGING_DAMPING_RATIO = 0.04
 
 
 @dataclass(frozen=True)
-class Kind:
+class EventModel:
     """`course` takes the seconds since the onset, and gives the change at the usual size."""
 
     course: Callable[[NDArray[np.float64], Disturbance], NDArray[np.inexact]]
@@ -23,8 +23,10 @@ class Kind:
     single_phase: bool = False
 
 
-def _stepped(change: complex, *, upstream: bool = False, single_phase: bool = False) -> Kind:
-    return Kind(lambda t, event: change * step(t, lasting=event.lasting), upstream, single_phase)
+def _stepped(change: complex, *, upstream: bool = False, single_phase: bool = False) -> EventModel:
+    return EventModel(
+        lambda t, event: change * step(t, lasting=event.lasting), upstream, single_phase
+    )
 
 
 def _motor_start(t: NDArray[np.float64], event: Disturbance) -> NDArray[np.inexact]:
@@ -56,14 +58,14 @@ def _flicker(t: NDArray[np.float64], event: Disturbance) -> NDArray[np.inexact]:
 
 
 EFFECTS = {
-    "motor_start": Kind(_motor_start),
-    "capacitor_on": Kind(_capacitor_on),
+    "motor_start": EventModel(_motor_start),
+    "capacitor_on": EventModel(_capacitor_on),
     "capacitor_off": _stepped(-0.15j),
     "tap_change": _stepped(0.00625, upstream=True),
     "load_off": _stepped(-0.07 + 0.03j),
     "single_phase_load": _stepped(0.1 - 0.02j, single_phase=True),
-    "load_plateau": Kind(_load_plateau),
-    "voltage_sag": Kind(_sag, upstream=True, single_phase=True),
-    "damped_oscillation": Kind(_damped),
-    "voltage_flicker": Kind(_flicker, upstream=True),
+    "load_plateau": EventModel(_load_plateau),
+    "voltage_sag": EventModel(_sag, upstream=True, single_phase=True),
+    "damped_oscillation": EventModel(_damped),
+    "voltage_flicker": EventModel(_flicker, upstream=True),
 }

@@ -17,8 +17,8 @@ from catalog.samples import coverage, profiles, sources, windows
 from workers.jobs.interface import Outcome, Run
 from workers.methods import analysis
 from workers.methods.detectors.matrix_profile import discovery, series
-from workers.methods.detectors.matrix_profile.discovery import Search
-from workers.methods.detectors.matrix_profile.series import Series
+from workers.methods.detectors.matrix_profile.discovery import ChannelSearch
+from workers.methods.detectors.matrix_profile.series import JoinedSamples
 from workers.steps import discovered_events
 
 #: Frames that are added to the profile, and committed, at a time.
@@ -171,7 +171,7 @@ class _Searcher:
         if len(profile.taps) == 1:  # no filter has been fitted yet
             profile.taps = series.whitening_filter(new.values).tolist()
         self._history, repeats = discovery.advance(
-            Search.of(profile.window_frames, profile.taps, published=profile.published),
+            ChannelSearch.of(profile.window_frames, profile.taps, published=profile.published),
             self._history,
             new,
             self._known,
@@ -183,10 +183,10 @@ class _Searcher:
             discoveries.keep_history(profile, self._history)
             profile.searched_until = int(new.frames[-1]) + 1
 
-    def _load(self, frames: range) -> Series:
+    def _load(self, frames: range) -> JoinedSamples:
         raw = windows.load(self._db, self._source, frames.start, frames.stop, self._rows).trimmed()
         signals = analysis.prepare(raw, self._normal).signals if raw.length else raw
-        return Series.of(signals, self._channel)
+        return JoinedSamples.of(signals, self._channel)
 
 
 def _outcome(

@@ -16,7 +16,7 @@ from workers.methods import analysis
 from workers.methods.detectors import TRAINED_ON_REQUEST
 from workers.methods.detectors.interface import Training
 from workers.methods.evaluation import tuning
-from workers.methods.evaluation.tuning import Evidence, Scene
+from workers.methods.evaluation.tuning import LoggedScenes, Scene
 from workers.steps import detector_choice, initial_fit, model_fit, training_data
 from workers.steps.detector_choice import UsableModels
 
@@ -79,7 +79,7 @@ def tune(run: Run) -> Outcome:
     }
 
 
-def _evidence(run: Run) -> Evidence:
+def _evidence(run: Run) -> LoggedScenes:
     """Blocks in which something is known to have happened, or not to have.
 
     A complete log speaks only for its own blocks: the others' events were never logged.
@@ -107,7 +107,7 @@ def _evidence(run: Run) -> Evidence:
         scene = scenes.get(layout.start_of(frame))
         return bool(scene and scene.frames.start - slack <= frame < scene.frames.stop + slack)
 
-    return Evidence(
+    return LoggedScenes(
         tuple(scenes[start] for start in sorted(scenes)),
         tuple(filter(seen, known) if enough else known),
         tuple(filter(seen, (LoggedEvent(grid.time_ns(frame), "") for frame in dismissed))),
@@ -131,7 +131,7 @@ def _scenes(run: Run, starts: list[int]) -> dict[int, Scene]:
     return scenes
 
 
-def _cores(part: Evidence) -> list[Recording]:
+def _cores(part: LoggedScenes) -> list[Recording]:
     """As much of a part as a detector is usually fitted on."""
     cores = [s.signals.between(s.frames.start, s.frames.stop) for s in part.scenes]
     seconds = np.cumsum([core.length / core.rate for core in cores])

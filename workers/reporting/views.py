@@ -18,7 +18,7 @@ from catalog.report import browse, overview, waveforms
 from catalog.report.selection import Selection
 from catalog.samples import profiles, sources
 from workers.methods.measures import traces
-from workers.methods.measures.traces import Choice, Panel
+from workers.methods.measures.traces import Panel, TraceChoice
 from workers.reporting import signals
 
 #: `whole` is the event's whole length without bad data, and `raw` the same as received. `auto` is
@@ -48,7 +48,7 @@ class EventPlot:
 
 
 @dataclass(frozen=True)
-class Place:
+class MapPoint:
     """`share` is the event's size at a PMU, as a share of the largest. `text` is that size."""
 
     pmu: str
@@ -63,7 +63,7 @@ class EventMap:
     """`title` says which size is shown. The places where it is largest come first."""
 
     title: str
-    places: list[Place]
+    places: list[MapPoint]
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ def event_panels(db: Session, event_id: int, plot: EventPlot = _USUAL) -> list[P
     waveforms.require_channels(signals.offered(rows) if plot.channels else (), plot.channels)
     first = tuple(plot.pmus or named_pmus(event))
     most = _MOST_PICKED_TRACES if plot.pmus else _MOST_PMUS
-    choice = Choice(first, most, plot.absolute, secondary=bool(plot.channels))
+    choice = TraceChoice(first, most, plot.absolute, secondary=bool(plot.channels))
     if plot.extent == "auto" and _holds_it_all(signature, event, plot):
         plot = replace(plot, extent="signature")
     if plot.extent != "signature":
@@ -171,7 +171,7 @@ def event_map(db: Session, event: browse.Record) -> EventMap | None:
     for row in located:
         size = sizes.get(row["pmu"], 0.0)
         text = f"{rounded(100 * size)} %" if row["pmu"] in sizes else ""
-        places.append(Place(row["pmu"], row["latitude"], row["longitude"], size / largest, text))
+        places.append(MapPoint(row["pmu"], row["latitude"], row["longitude"], size / largest, text))
     return EventMap(title, sorted(places, key=lambda place: -place.share))
 
 

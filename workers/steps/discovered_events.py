@@ -13,7 +13,7 @@ from catalog.domain.errors import InputError
 from catalog.domain.vocabulary import Channel
 from catalog.events import signatures
 from workers.methods.detectors.matrix_profile import discovery
-from workers.methods.detectors.matrix_profile.series import Series
+from workers.methods.detectors.matrix_profile.series import JoinedSamples
 from workers.steps import added_event, catalogue, label
 
 #: A run looks again at this many of each channel's latest finds.
@@ -66,10 +66,12 @@ def _nearest_examples(
     ids, examples = [], []
     labels = discoveries.examples(db, source, _EXAMPLES_A_LABEL) if finds else {}
     for event_id, signature in signatures.load(db, source, list(labels)):
-        if len(series := Series.of(signature.signals, channel)):
+        if len(series := JoinedSamples.of(signature.signals, channel)):
             ids.append(event_id)
-            examples.append(discovery.Example(labels[event_id], signature.onset, series))
-    search = discovery.Search.of(profile.window_frames, profile.taps, published=profile.published)
+            examples.append(discovery.LabelledShape(labels[event_id], signature.onset, series))
+    search = discovery.ChannelSearch.of(
+        profile.window_frames, profile.taps, published=profile.published
+    )
     places = discovery.nearest_example(search, [discoveries.to_repeat(f) for f in finds], examples)
     return [None if place is None else ids[place] for place in places]
 

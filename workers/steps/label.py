@@ -14,7 +14,7 @@ from functools import cache
 from sqlalchemy.orm import Session
 
 from catalog.curation import clusters, discoveries, labels, log_rows, shapes
-from catalog.curation.labels import Evidence, Label
+from catalog.curation.labels import Label, LabelSources
 from catalog.db.models.events import TRUSTED_ORIGINS
 from catalog.db.models.labels import LogRow
 from catalog.db.models.measurements import Source
@@ -166,7 +166,7 @@ def spread(db: Session, source: Source, event_ids: Sequence[int]) -> int:
     return changed
 
 
-def _unlike_the_named(db: Session, events: Sequence[Evidence]) -> set[int]:
+def _unlike_the_named(db: Session, events: Sequence[LabelSources]) -> set[int]:
     """Those that differ in size from all the members that their cluster's label was given to."""
     by_cluster = defaultdict(list)
     for event in events:
@@ -182,7 +182,7 @@ def _unlike_the_named(db: Session, events: Sequence[Evidence]) -> set[int]:
     return unlike
 
 
-def _follow_log(db: Session, evidence: Sequence[Evidence]) -> int:
+def _follow_log(db: Session, evidence: Sequence[LabelSources]) -> int:
     """Give events their log rows' labels, unless a person has spoken. Returns the changes."""
     changes: dict[int, Label | None] = {}
     for event in evidence:
@@ -194,15 +194,15 @@ def _follow_log(db: Session, evidence: Sequence[Evidence]) -> int:
     return labels.write(db, changes)
 
 
-def _is_disputed(event: Evidence) -> bool:
+def _is_disputed(event: LabelSources) -> bool:
     return len({event.cluster_label, event.identified_as} - {None}) == 2
 
 
-def _offered(event: Evidence, yielding: Collection[int]) -> Label | None:
+def _offered(event: LabelSources, yielding: Collection[int]) -> Label | None:
     if event.cluster_label and not (_is_disputed(event) and event.cluster_id in yielding):
         return Label(event.cluster_label, "cluster")
     return Label(event.identified_as, "dictionary") if event.identified_as else None
 
 
-def _is_trusted(event: Evidence) -> bool:
+def _is_trusted(event: LabelSources) -> bool:
     return event.label is not None and event.label.origin in TRUSTED_ORIGINS

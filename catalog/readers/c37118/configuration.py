@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from catalog.readers.c37118.frames import HEADER, OVERHEAD, Kind
+from catalog.readers.c37118.frames import HEADER, OVERHEAD, FrameType
 
 POLAR, FLOAT_PHASORS, FLOAT_ANALOGS, FLOAT_FREQUENCY = 1, 2, 4, 8
 #: The phase of each of CFG-3's component codes.
@@ -20,7 +20,7 @@ _LONGEST_NAME = 200
 
 
 @dataclass(frozen=True)
-class Phasor:
+class PhasorChannel:
     """The true phasor is the one sent times `scale`, turned back by `angle_offset` radians."""
 
     name: str
@@ -45,7 +45,7 @@ class Station:
     name: str
     idcode: int
     format: int
-    phasors: tuple[Phasor, ...]
+    phasors: tuple[PhasorChannel, ...]
     analogs: tuple[Analog, ...]
     digital_words: int
     nominal_hz: int
@@ -124,7 +124,7 @@ class _Fields:
         return fields
 
     def name(self, kind: int, *, is_used: bool = True) -> str:
-        (size,) = self.take("B") if kind == Kind.CFG3 else (NAME_BYTES,)
+        (size,) = self.take("B") if kind == FrameType.CFG3 else (NAME_BYTES,)
         # What follows a NUL is whatever the device had in its memory.
         raw: bytes = self.take(f"{size}s")[0].lstrip(b"\0").partition(b"\0")[0]
         try:
@@ -160,21 +160,23 @@ def parse(kind: int, idcode: int, body: bytes, hints: Hints) -> Configuration:
 def _station(fields: _Fields, kind: int) -> Station:
     name = fields.name(kind)
     idcode, form, phasor_count, analog_count, words = fields.take(
-        "H16x4H" if kind == Kind.CFG3 else "5H"
+        "H16x4H" if kind == FrameType.CFG3 else "5H"
     )
     used = phasor_count + analog_count
     names = [fields.name(kind, is_used=n < used) for n in range(used + 16 * words)]
-    phasor, analog = (_phasor3, _analog3) if kind == Kind.CFG3 else (_phasor2, _analog2)
+    phasor, analog = (_phasor3, _analog3) if kind == FrameType.CFG3 else (_phasor2, _analog2)
     phasors = tuple(phasor(fields, each, form) for each in names[:phasor_count])
     analogs = tuple(analog(fields, each, form) for each in names[phasor_count:][:analog_count])
     # Passed over: the digital masks; CFG-3's place, class, window and delay; the change count.
-    (nominal,) = fields.take(f"{4 * words + (21 if kind == Kind.CFG3 else 0)}xH2x")
+    (nominal,) = fields.take(f"{4 * words + (21 if kind == FrameType.CFG3 else 0)}xH2x")
     return Station(name, idcode, form, phasors, analogs, words, 50 if nominal & 1 else 60)
 
 
-def _phasor2(fields: _Fields, name: str, form: int) -> Phasor:
+def _phasor2(fields: _Fields, name: str, form: int) -> PhasorChannel:
     (unit,) = fields.take("I")
-    return Phasor(name, bool(unit >> 24), 1.0 if form & FLOAT_PHASORS else (unit & 0xFFFFFF) * 1e-5)
+    return PhasorChannel(
+        name, bool(unit >> 24), 1.0 if form & FLOAT_PHASORS else (unit & 0xFFFFFF) * 1e-5
+    )
 
 
 def _analog2(fields: _Fields, name: str, form: int) -> Analog:
@@ -182,9 +184,9 @@ def _analog2(fields: _Fields, name: str, form: int) -> Analog:
     return Analog(name, 1.0 if form & FLOAT_ANALOGS else None)
 
 
-def _phasor3(fields: _Fields, name: str, form: int) -> Phasor:
+def _phasor3(fields: _Fields, name: str, form: int) -> PhasorChannel:
     kind, scale, angle_offset = fields.take("2xBxff")
-    return Phasor(name, bool(kind & 8), scale or 1.0, angle_offset, COMPONENTS[kind & 7])
+    return PhasorChannel(name, bool(kind & 8), scale or 1.0, angle_offset, COMPONENTS[kind & 7])
 
 
 def _analog3(fields: _Fields, name: str, form: int) -> Analog:

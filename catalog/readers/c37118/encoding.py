@@ -31,10 +31,10 @@ from catalog.readers.c37118.configuration import (
     POLAR,
     Analog,
     Configuration,
-    Phasor,
+    PhasorChannel,
     Station,
 )
-from catalog.readers.c37118.frames import HEADER, OVERHEAD, Kind
+from catalog.readers.c37118.frames import HEADER, OVERHEAD, FrameType
 
 #: The most that a UDP datagram carries, just under the most that a frame may have.
 MAX_SENT_BYTES = 65_507
@@ -106,19 +106,19 @@ class Encoder:
         body = np.arange(HEADER.size, self.configuration.frame_bytes - 2)
         self._float_bytes = np.setdiff1d(body, self._status_bytes)
 
-    def configuration_frames(self, kind: Kind) -> list[bytes]:
+    def configuration_frames(self, kind: FrameType) -> list[bytes]:
         """None where CFG-1 or CFG-2 cannot hold it; only CFG-3 comes in fragments."""
         described = self.configuration
         rate = int(described.rate) if described.rate >= 1 else -described.rate.denominator
         body = b"".join(
             [
                 struct.pack(">IH", described.time_base, len(described.stations)),
-                *map(_station3 if kind == Kind.CFG3 else _station2, described.stations),
+                *map(_station3 if kind == FrameType.CFG3 else _station2, described.stations),
                 struct.pack(">h", rate),
             ]
         )
         room = MAX_SENT_BYTES - OVERHEAD
-        if kind != Kind.CFG3:
+        if kind != FrameType.CFG3:
             return [frames.build(kind, described.idcode, body)] if len(body) <= room else []
         parts = [body[at : at + room - 2] for at in range(0, len(body), room - 2)]
         indexes = [*range(1, len(parts)), 0xFFFF] if len(parts) > 1 else [0]
@@ -155,14 +155,14 @@ def _pairs(channels: dict[int, Channel]) -> list[tuple[int, int]]:
     return sorted(pair for both in rows.values() for pair in zip_longest(*both, fillvalue=_NO_ROW))
 
 
-def _phasor(channel: Channel) -> Phasor:
+def _phasor(channel: Channel) -> PhasorChannel:
     """In CFG-2 only a phasor's name can tell its phase, and that it is in per unit."""
     is_current = channel.quantity in _CURRENT
     name = channel.name.removesuffix(" magnitude")
     if name == channel.name or len(name.encode()) > NAME_BYTES or channel.unit == PER_UNIT:
         phase = phase_sign(channel.phase)
         name = ("I" if is_current else "V") + phase + " pu" * (channel.unit == PER_UNIT)
-    return Phasor(name, is_current, phase=channel.phase)
+    return PhasorChannel(name, is_current, phase=channel.phase)
 
 
 def _analog(channel: Channel) -> Analog:

@@ -22,7 +22,7 @@ _MOST_STARTS_TRIED = 200
 _MOST_CHECKS_A_BYTE = 200
 
 
-class Kind(IntEnum):
+class FrameType(IntEnum):
     DATA = 0
     HEADER = 1
     CFG1 = 2
@@ -57,9 +57,9 @@ def checksummed(start: bytes) -> bytes:
     return start + crc_hqx(start, 0xFFFF).to_bytes(2)
 
 
-def build(kind: Kind, idcode: int, body: bytes, soc: int = 0) -> bytes:
+def build(kind: FrameType, idcode: int, body: bytes, soc: int = 0) -> bytes:
     # Only CFG-3 is new in 2011; the rest is marked 2005, which every device accepts.
-    sync = kind << 4 | (2 if kind == Kind.CFG3 else 1)
+    sync = kind << 4 | (2 if kind == FrameType.CFG3 else 1)
     return checksummed(HEADER.pack(0xAA, sync, len(body) + OVERHEAD, idcode, soc, 0) + body)
 
 

@@ -9,7 +9,7 @@ from catalog.readers.c37118 import captures
 from catalog.readers.c37118.captures import Flow
 from catalog.readers.c37118.configuration import Hints
 from catalog.readers.c37118.frames import Splitter, idcode_of
-from catalog.readers.c37118.stream import Description, Run, Stream
+from catalog.readers.c37118.stream import Description, FrameRun, StreamDecoder
 
 _BYTES_AT_ONCE = 2 << 20
 _RAW = Flow(0, "", 0, "", 0)
@@ -26,7 +26,7 @@ class Sender(NamedTuple):
 class Found:
     sender: Sender
     flow: Flow
-    run: Run
+    run: FrameRun
     progress: float
 
 
@@ -36,7 +36,7 @@ class FileScan:
     def __init__(self, path: Path, known: Mapping[Sender, Description], hints: Hints) -> None:
         self._path, self._known, self._hints = path, known, hints
         self._splitters: dict[Flow, Splitter] = {}
-        self._streams: dict[tuple[Flow, int], Stream] = {}
+        self._streams: dict[tuple[Flow, int], StreamDecoder] = {}
         #: Each sender's latest configuration.
         self.descriptions: dict[Sender, Description] = {}
         #: The size of the data frames of each sender that left some of them undescribed.
@@ -92,7 +92,7 @@ class FileScan:
             if (stream := self._streams.get(key)) is None:
                 sender = Sender(flow.sender, key[1])
                 description = self.descriptions.get(sender) or self._known.get(sender)
-                stream = self._streams[key] = Stream(description, self._hints)
+                stream = self._streams[key] = StreamDecoder(description, self._hints)
             before = stream.description
             stream.take(frame)
             if stream.description and stream.description is not before:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from catalog.readers.c37118 import configuration
 from catalog.readers.c37118.configuration import Configuration, Hints, MalformedError
-from catalog.readers.c37118.frames import Kind, body_of, idcode_of, kind_of
+from catalog.readers.c37118.frames import FrameType, body_of, idcode_of, kind_of
 
 #: Data frames wait for their configuration up to this size: minutes of a large concentrator.
 MAX_WAITING_BYTES = 32 << 20
@@ -24,14 +24,14 @@ class Description:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class FrameRun:
     """Data frames of one configuration."""
 
     description: Description
     frames: list[bytes] = field(default_factory=list)
 
 
-class Stream:
+class StreamDecoder:
     """Takes the frames of one IDCODE in order; `collect` hands over the data that can be read."""
 
     def __init__(self, description: Description | None = None, hints: Hints | None = None) -> None:
@@ -45,17 +45,17 @@ class Stream:
         self.waiting: deque[bytes] = deque()
         self._waiting_bytes = 0
         self._fragments: list[bytes] = []
-        self._runs: list[Run] = []
+        self._runs: list[FrameRun] = []
 
     def take(self, frame: bytes) -> None:
         kind = kind_of(frame)
-        if kind == Kind.DATA:
+        if kind == FrameType.DATA:
             if self.in_doubt or not self._accept(frame, self.description):
                 self._wait(frame)
-        elif kind == Kind.CFG3:
+        elif kind == FrameType.CFG3:
             self._take_fragment(frame)
         # CFG-1 lists what a device could send, so it serves only for want of another.
-        elif kind == Kind.CFG2 or (kind == Kind.CFG1 and self.description is None):
+        elif kind == FrameType.CFG2 or (kind == FrameType.CFG1 and self.description is None):
             self._configure(kind, [frame], body_of(frame))
 
     def settle(self, description: Description | None = None) -> None:
@@ -67,7 +67,7 @@ class Stream:
         self.waiting.clear()
         self._waiting_bytes, self.in_doubt = 0, False
 
-    def collect(self) -> list[Run]:
+    def collect(self) -> list[FrameRun]:
         runs, self._runs = self._runs, []
         return runs
 
@@ -77,7 +77,7 @@ class Stream:
         if int.from_bytes(frame[11:14]) > description.configuration.time_base:
             return False
         if not self._runs or self._runs[-1].description is not description:
-            self._runs.append(Run(description))
+            self._runs.append(FrameRun(description))
         self._runs[-1].frames.append(frame)
         return True
 
@@ -98,7 +98,7 @@ class Stream:
             self._fragments = []
         if self._fragments and index in (_ONLY_FRAGMENT, _LAST_FRAGMENT):
             fragments, self._fragments = self._fragments, []
-            self._configure(Kind.CFG3, fragments, b"".join(body_of(f)[2:] for f in fragments))
+            self._configure(FrameType.CFG3, fragments, b"".join(body_of(f)[2:] for f in fragments))
         elif len(self._fragments) * len(frame) > MAX_CONFIGURATION_BYTES:
             self._fragments = []
 

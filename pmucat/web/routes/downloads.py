@@ -57,7 +57,7 @@ def export_view(
     view: str, selection: Selected, zone: Zone, form: TableFormat = "csv"
 ) -> FileResponse:
     """The filtered rows of any `report` view, such as events, measures or pmu_health."""
-    how = exporting.Form(zone)
+    how = exporting.ExportOptions(zone)
     return _download(view, form, lambda path: exporting.view(view, selection, path, how))
 
 
@@ -77,7 +77,7 @@ def export_samples(
     start = f"-{selection.since.astimezone(zone):%Y%m%d-%H%M%S}" if selection.since else ""
 
     def write(path: Path) -> None:
-        how = exporting.Form(zone, wide=True)
+        how = exporting.ExportOptions(zone, wide=True)
         exporting.view("samples", selection, path, how, pmus=pmus or (), channels=channels or ())
 
     return _download(source + start, form, write)

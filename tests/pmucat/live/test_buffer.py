@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from catalog.readers.c37118 import files
-from catalog.readers.c37118.stream import Stream
+from catalog.readers.c37118.stream import StreamDecoder
 from catalog.readers.reading import ReadOptions
 from pmucat.live import buffer as buffers
 from pmucat.services.home import Home
@@ -21,7 +21,7 @@ def buffer(tmp_path):
 
 
 def append(buffer, start, stop):
-    stream = Stream()
+    stream = StreamDecoder()
     for frame in (Device().cfg2(), *Device().ramp(start, stop)):
         stream.take(frame)
     buffer.append(*stream.collect())

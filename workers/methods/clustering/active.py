@@ -8,7 +8,7 @@ import numpy as np
 
 from catalog.domain.findings import Signature
 from workers.methods.clustering.categories import Vector
-from workers.methods.comparison.distance import Prepared
+from workers.methods.comparison.distance import PackedFingerprints
 from workers.methods.comparison.fingerprint import Fingerprints
 
 #: A new cluster takes events this far from its founder: the paper's 1 - phi.
@@ -46,7 +46,7 @@ class Representatives:
 
     def __init__(self, cluster_ids: Sequence[int], typical: Fingerprints, radii: Sequence[float]):
         self._cluster_ids = list(cluster_ids)
-        self._prepared = Prepared.of(typical)
+        self._prepared = PackedFingerprints.of(typical)
         self._radii = np.array(radii, np.float32)
 
     def nearest(self, event: Arrival) -> Match | None:
@@ -54,7 +54,7 @@ class Representatives:
 
     def closest(self, event: Fingerprints) -> Match | None:
         """The nearest of the clusters whose radius covers the event."""
-        distances = Prepared.of(event).distances(self._prepared)[0]
+        distances = PackedFingerprints.of(event).distances(self._prepared)[0]
         covering = (distances <= self._radii).nonzero()[0]
         if len(covering) == 0:
             return None
@@ -63,11 +63,13 @@ class Representatives:
 
     def add(self, cluster_id: int, founder: Arrival, radius: float) -> None:
         self._cluster_ids.append(cluster_id)
-        self._prepared = Prepared.of(np.concatenate([self._prepared.records, founder.fingerprint]))
+        self._prepared = PackedFingerprints.of(
+            np.concatenate([self._prepared.records, founder.fingerprint])
+        )
         self._radii = np.append(self._radii, np.float32(radius))
 
     def remove(self, cluster_id: int) -> None:
         index = self._cluster_ids.index(cluster_id)
         del self._cluster_ids[index]
-        self._prepared = Prepared.of(np.delete(self._prepared.records, index))
+        self._prepared = PackedFingerprints.of(np.delete(self._prepared.records, index))
         self._radii = np.delete(self._radii, index)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from workers.methods.comparison.distance import Prepared
+from workers.methods.comparison.distance import PackedFingerprints
 from workers.methods.comparison.fingerprint import Fingerprints
 
 #: Their matrix is 18 MB, and there is room for hundreds of kinds.
@@ -28,7 +28,7 @@ class Groups:
 
 def distances(events: Fingerprints) -> NDArray[np.float64]:
     """Between all pairs: exactly symmetric, with a zero diagonal."""
-    prepared = Prepared.of(events)
+    prepared = PackedFingerprints.of(events)
     upper = np.triu(prepared.distances(prepared).astype(np.float64), 1)
     return upper + upper.T
 
@@ -37,11 +37,11 @@ def nearest(
     events: Fingerprints, others: Fingerprints
 ) -> tuple[NDArray[np.intp], NDArray[np.float32]]:
     """For each event, the nearest of `others` and the distance to it."""
-    prepared = Prepared.of(others)
+    prepared = PackedFingerprints.of(others)
     index, least = np.empty(len(events), np.intp), np.empty(len(events), np.float32)
     for first in range(0, len(events), _PAGE):
         page = slice(first, first + _PAGE)
-        apart = Prepared.of(events[page]).distances(prepared)
+        apart = PackedFingerprints.of(events[page]).distances(prepared)
         index[page], least[page] = apart.argmin(axis=1), apart.min(axis=1)
     return index, least
 

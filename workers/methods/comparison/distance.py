@@ -29,17 +29,17 @@ Matrix = NDArray[np.float32]
 
 
 @dataclass(frozen=True, eq=False)
-class Prepared:
+class PackedFingerprints:
     """Fingerprints that are compared again and again."""
 
     records: Fingerprints
-    shapes: maxcorr.Prepared
+    shapes: maxcorr.PackedShapes
 
     @classmethod
     def of(cls, fingerprints: Fingerprints) -> Self:
-        return cls(fingerprints, maxcorr.Prepared.of(fingerprints["shape"].astype(np.float32)))
+        return cls(fingerprints, maxcorr.PackedShapes.of(fingerprints["shape"].astype(np.float32)))
 
-    def distances(self, others: "Prepared") -> Matrix:
+    def distances(self, others: "PackedFingerprints") -> Matrix:
         """(own events, other events), from 0 to `FARTHEST`."""
         own, other = self.records, others.records
         found = 1 - self.shapes.similarity(others.shapes)
@@ -60,7 +60,7 @@ class Prepared:
 
 
 def between(ones: Fingerprints, others: Fingerprints) -> Matrix:
-    return Prepared.of(ones).distances(Prepared.of(others))
+    return PackedFingerprints.of(ones).distances(PackedFingerprints.of(others))
 
 
 def like_in_size(ones: Fingerprints, others: Fingerprints) -> NDArray[np.bool_]:

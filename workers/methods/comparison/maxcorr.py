@@ -29,7 +29,7 @@ _BLOCK = 48
 
 
 @dataclass(frozen=True, eq=False)
-class Prepared:
+class PackedShapes:
     """Shapes laid out for matrix products, for those that are compared again and again.
 
     Entry `ROLLS + r` of `rows` and `energies` leaves out r columns at the start, or -r at the end.
@@ -53,7 +53,7 @@ class Prepared:
             np.isfinite(shapes[:, :, 0, 0]).astype(np.float32),
         )
 
-    def similarity(self, others: "Prepared") -> NDArray[np.float32]:
+    def similarity(self, others: "PackedShapes") -> NDArray[np.float32]:
         """(own events, other events), from -1 to 1."""
         best = np.full((len(self.present), len(others.present)), -1, np.float32)
         for roll in range(2 * ROLLS + 1):
@@ -71,7 +71,7 @@ def similarity(ones: Shapes, others: Shapes) -> NDArray[np.float32]:
     Nothing wraps around, and only the quantities that both events have are compared. A flat
     shape has a similarity of 0 to all.
     """
-    return Prepared.of(ones).similarity(Prepared.of(others))
+    return PackedShapes.of(ones).similarity(PackedShapes.of(others))
 
 
 def published(ones: NDArray[np.float32], others: NDArray[np.float32]) -> NDArray[np.float32]:

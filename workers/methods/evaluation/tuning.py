@@ -50,7 +50,7 @@ class Score:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class LoggedScenes:
     """Some scenes, and what is known to have happened in them, and not to have."""
 
     scenes: tuple[Scene, ...]
@@ -88,7 +88,7 @@ class Tuning:
     objection: str | None
 
 
-def split(whole: Evidence) -> tuple[Evidence, Evidence]:
+def split(whole: LoggedScenes) -> tuple[LoggedScenes, LoggedScenes]:
     """The earlier part to learn from and the later to judge on, cut between two logged events."""
     rows, scenes = sorted(whole.logged, key=lambda row: row.time_ns), whole.scenes
     if len(rows) < 2 * FEWEST_EVENTS:
@@ -141,7 +141,7 @@ def tune(
     name: str,
     models: Mapping[str, Model],
     training: Training,
-    parts: tuple[Evidence, Evidence],
+    parts: tuple[LoggedScenes, LoggedScenes],
     trials: int = TRIALS,
     *,
     singled_out: bool = True,
@@ -190,7 +190,7 @@ def tune(
 
 
 def _objection(
-    held_out: Evidence, old: Mapping[str, Model], new: Mapping[str, Model], must_help: bool
+    held_out: LoggedScenes, old: Mapping[str, Model], new: Mapping[str, Model], must_help: bool
 ) -> str | None:
     """What speaks against new settings, with all the detectors at work."""
     before, after = held_out.score(old), held_out.score(new)

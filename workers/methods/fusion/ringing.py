@@ -34,7 +34,7 @@ def ringing(scorer: ChangeScorer, event: EventCandidate, stop: int) -> Detection
     if 2 * len(known) <= len(values):
         return None
     mode = _mode(np.interp(np.arange(len(values)), known, values[known]), signals.rate)
-    return mode and Detection("oscillation", event.onset, stop, 1, 1, event.channels, mode)
+    return Detection("oscillation", event.onset, stop, 1, 1, event.channels, mode) if mode else None
 
 
 def _mode(values: NDArray[np.float64], rate: float) -> Oscillation | None:

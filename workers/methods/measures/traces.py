@@ -73,7 +73,7 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class Choice:
+class TraceChoice:
     """What to draw. The PMUs in `first` lead, and the channels that moved most follow them."""
 
     first: tuple[str, ...] = ()
@@ -85,11 +85,11 @@ class Choice:
     secondary: bool = False
 
 
-_USUAL = Choice()
+_USUAL = TraceChoice()
 
 
 def panels(
-    signals: Recording, onset: int, choice: Choice = _USUAL, received: Recording | None = None
+    signals: Recording, onset: int, choice: TraceChoice = _USUAL, received: Recording | None = None
 ) -> list[Panel]:
     """A panel for each quantity. All take the same PMUs in the same order, where they can.
 
@@ -177,7 +177,7 @@ def names(channels: Sequence[Channel]) -> list[str]:
 
 
 def _whole_panels(
-    signals: Recording, onset: int, choice: Choice, received: Recording | None = None
+    signals: Recording, onset: int, choice: TraceChoice, received: Recording | None = None
 ) -> list[Panel]:
     """Every channel, strongest first."""
     filled = np.isfinite(signals.values).any(axis=1)

@@ -12,7 +12,13 @@ from catalog.domain.recording import Recording
 from catalog.domain.vocabulary import ANGLES, Quantity
 from workers.methods.signal.noise import held, levels, noise, rounding, turning_rounding
 from workers.methods.signal.nominal import hertz_a_unit
-from workers.methods.signal.step_filters import FLEETING, Windows, contrasts, spans, standardise
+from workers.methods.signal.step_filters import (
+    FLEETING,
+    NoiseWindows,
+    contrasts,
+    spans,
+    standardise,
+)
 
 #: The widest window, in seconds. Slower changes are the other detectors' work.
 _WIDEST_S = 0.45
@@ -113,7 +119,7 @@ class ChangeScorer:
         """Contrasts over their local noise, (rows, contrasts, frames); zero where unknown."""
         signals = self.signals
         # Tiles lie on the source's frame grid, so every stretch that holds a frame scores it alike.
-        windows = Windows(
+        windows = NoiseWindows(
             tile=self.tile,
             side=max(10, round(_AMBIENT_S * signals.rate / self.tile)),
             offset=signals.start % self.tile,

@@ -28,7 +28,7 @@ Counts = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
-class Windows:
+class NoiseWindows:
     """Where a frame's noise level is taken from, in frames."""
 
     #: The ambient level is the median mean square of `side` tiles of this many frames.
@@ -74,7 +74,7 @@ def _thrice(values: Samples, lag: int) -> Samples:
     return values[:, :count] + values[:, lag : lag + count] + values[:, 2 * lag :]
 
 
-def standardise(sizes: Samples, floors: Samples, windows: Windows) -> None:
+def standardise(sizes: Samples, floors: Samples, windows: NoiseWindows) -> None:
     """Divide contrasts, in place, by the largest of their ambient, recent and least level.
 
     The ambient level is that of the tiles before, or that of the tiles after if noise has set

@@ -9,7 +9,7 @@ from catalog.domain.errors import InputError
 from catalog.domain.recording import FrameGrid
 from catalog.domain.vocabulary import PER_UNIT, PHASES, STATUS_UNIT, UNITS, Channel, Quantity
 from catalog.readers.c37118.encoding import Encoder
-from catalog.readers.c37118.frames import Kind
+from catalog.readers.c37118.frames import FrameType
 from tests.catalog.readers.whole import read_whole
 
 MEASURED = [quantity for quantity in Quantity if quantity != Quantity.OTHER]
@@ -42,7 +42,9 @@ def test_what_is_encoded_decodes_to_the_same_quantities(tmp_path, seed):
     values[0, 2] = np.nan
     rate = rng.choice([Fraction(1, 5), Fraction(25), Fraction(240)])
 
-    whole = round_trip(tmp_path, channels, values, rng.choice([Kind.CFG2, Kind.CFG3]), rate)
+    whole = round_trip(
+        tmp_path, channels, values, rng.choice([FrameType.CFG2, FrameType.CFG3]), rate
+    )
 
     found = {(c.pmu, c.quantity, c.phase, c.unit): row for c, row in whole.values.items()}
     for c, row in zip(channels, values, strict=True):
@@ -55,7 +57,7 @@ def test_status_is_passed_on_and_an_absent_pmu_is_flagged(tmp_path):
         Channel("P", "flags", Quantity.OTHER, unit=STATUS_UNIT),
     ]
     values = np.array([[50, 50, np.nan], [0x2000, np.nan, np.nan]], np.float32)
-    assert round_trip(tmp_path, channels, values, Kind.CFG2).of("STAT").tolist() == [
+    assert round_trip(tmp_path, channels, values, FrameType.CFG2).of("STAT").tolist() == [
         0x2000,
         0,
         0x8000,
@@ -65,10 +67,12 @@ def test_status_is_passed_on_and_an_absent_pmu_is_flagged(tmp_path):
 def test_a_configuration_too_large_for_one_frame_goes_as_cfg3_fragments(tmp_path):
     channels = [Channel(f"Bus {n}", "v", Quantity.VOLTAGE_MAGNITUDE) for n in range(1500)]
     encoder = Encoder(channels, Fraction(30), 1, 60)
-    assert encoder.configuration_frames(Kind.CFG2) == []
-    assert len(encoder.configuration_frames(Kind.CFG3)) == 2
+    assert encoder.configuration_frames(FrameType.CFG2) == []
+    assert len(encoder.configuration_frames(FrameType.CFG3)) == 2
     values = np.arange(1500, dtype=np.float32)[:, None]
-    assert round_trip(tmp_path, channels, values, Kind.CFG3).of("V magnitude", "Bus 1499") == [1499]
+    assert round_trip(tmp_path, channels, values, FrameType.CFG3).of("V magnitude", "Bus 1499") == [
+        1499
+    ]
 
 
 def test_more_channels_than_a_frame_holds_are_refused():

@@ -5,8 +5,8 @@ import pytest
 
 from catalog.domain.discoveries import NO_HISTORY
 from workers.methods.detectors.matrix_profile import discovery, series
-from workers.methods.detectors.matrix_profile.discovery import Example, Search
-from workers.methods.detectors.matrix_profile.series import Series
+from workers.methods.detectors.matrix_profile.discovery import ChannelSearch, LabelledShape
+from workers.methods.detectors.matrix_profile.series import JoinedSamples
 
 WINDOW, NOTHING = 90, series.joined([])
 PATTERNS = np.random.default_rng(1).choice([-1.0, 1.0], (2, WINDOW))
@@ -16,7 +16,7 @@ def ambient(length=9000, seed=0):
     """White noise, under a wander and a steady tone that are both larger."""
     rng, frames = np.random.default_rng(seed), np.arange(length)
     values = 100 + rng.normal(size=length) + rng.normal(0, 0.2, length).cumsum()
-    return Series(frames, (values + 3 * np.sin(frames / 7)).astype(np.float32))
+    return JoinedSamples(frames, (values + 3 * np.sin(frames / 7)).astype(np.float32))
 
 
 def planted(starts, size=2.0, pattern=0, into=None):
@@ -27,7 +27,7 @@ def planted(starts, size=2.0, pattern=0, into=None):
 
 
 def search(samples, published=False):
-    return Search(WINDOW, series.whitening_filter(samples.values), published)
+    return ChannelSearch(WINDOW, series.whitening_filter(samples.values), published)
 
 
 def valleys(samples, known=NOTHING, published=False):
@@ -60,13 +60,13 @@ def test_a_profile_that_grows_in_pieces_is_that_of_the_whole():
 
 def test_a_stored_signature_is_the_neighbour_of_a_lone_shape():
     earlier = planted([100], into=ambient(300, seed=5))
-    (found,) = valleys(planted([4000]), Series(earlier.frames - 10_000, earlier.values))
+    (found,) = valleys(planted([4000]), JoinedSamples(earlier.frames - 10_000, earlier.values))
     assert (found.onset, found.neighbour_onset) == pytest.approx((4000, -9900), abs=10)
 
 
 def test_a_label_goes_to_its_own_shape_unless_another_label_has_that_shape_too():
     samples = planted([3000, 5000], pattern=1, into=planted([1000, 7000]))
     found, example = valleys(samples), planted([60], size=10, into=ambient(200, seed=5))
-    pump, fan = (Example(label, 60, example) for label in ("pump", "fan"))
+    pump, fan = (LabelledShape(label, 60, example) for label in ("pump", "fan"))
     assert discovery.nearest_example(search(samples), found, [pump]) == [0, None, None, 0]
     assert discovery.nearest_example(search(samples), found, [pump, fan]) == [None] * 4

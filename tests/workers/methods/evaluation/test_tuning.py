@@ -23,7 +23,7 @@ def scenes(day):
 
 
 def split(scenes, logged, **known):
-    return tuning.split(tuning.Evidence(tuple(scenes), tuple(logged), **known))
+    return tuning.split(tuning.LoggedScenes(tuple(scenes), tuple(logged), **known))
 
 
 def test_the_search_closes_in_on_a_narrow_optimum():
@@ -75,7 +75,7 @@ def test_an_unlogged_event_is_a_false_alarm_only_if_dismissed_or_the_log_is_comp
     models = {"transient": detectors.load("transient").fit(Training([scenes[0].signals]))}
 
     def score(**known):
-        return tuning.Evidence(tuple(scenes), faults, **known).score(models)
+        return tuning.LoggedScenes(tuple(scenes), faults, **known).score(models)
 
     hits = len(faults)
     assert score() == tuning.Score(1, len(others))

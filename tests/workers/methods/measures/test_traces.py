@@ -38,7 +38,7 @@ def test_voltage_levels_share_an_axis_and_a_pmu_keeps_its_place_in_every_panel()
 def test_the_pmus_that_the_row_names_are_drawn_though_others_moved_more():
     volts = Quantity.VOLTAGE_MAGNITUDE
     signals = step([(f"P{n}", volts, "pu", 1.0, -0.01 * n) for n in range(1, 10)])
-    (panel,) = traces.panels(signals, 30, traces.Choice(first=("P2", "P1"), most=3))
+    (panel,) = traces.panels(signals, 30, traces.TraceChoice(first=("P2", "P1"), most=3))
     assert [trace.pmu for trace in panel.traces] == ["P2", "P1", "P9"]
 
 
@@ -46,7 +46,7 @@ def test_bad_data_is_drawn_as_received_but_does_not_set_the_scale():
     rows = [(pmu, Quantity.VOLTAGE_MAGNITUDE, "V", 230_000.0, -2300.0) for pmu in "AB"]
     good, received = step(rows), step(rows)
     good.values[1, 40:45], received.values[1, 40:45] = np.nan, 0
-    (panel,) = traces.panels(good, 30, traces.Choice(absolute=True), received)
+    (panel,) = traces.panels(good, 30, traces.TraceChoice(absolute=True), received)
     assert (panel.unit, panel.limits) == ("kV", pytest.approx((227.7, 230), abs=0.01))
     assert min(trace.values.min() for trace in panel.traces) == 0
 

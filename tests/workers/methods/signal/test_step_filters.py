@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.naive import detection as naive
-from workers.methods.signal.step_filters import Windows, contrasts, spans, standardise
+from workers.methods.signal.step_filters import NoiseWindows, contrasts, spans, standardise
 
 
 def rough(seed, frames):
@@ -23,7 +23,7 @@ def test_contrasts_agree_with_their_definition(frames):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_scores_agree_with_their_definition(seed):
-    windows = Windows(tile=6, side=8, offset=seed, recent=14, guard=2)
+    windows = NoiseWindows(tile=6, side=8, offset=seed, recent=14, guard=2)
     sizes = contrasts(rough(seed, 260)[None], np.float32([3]), 4)
     floor = 0.4 * seed + 0.01
     expected = [

@@ -22,7 +22,7 @@ from workers.methods.detectors.gan.windows import (
 
 
 @dataclass(frozen=True, eq=False)
-class Scan:
+class WindowScores:
     """Each channel's windows, their scores, (channels, windows), and the score of them all."""
 
     windows: Sequence[Windows]
@@ -46,7 +46,7 @@ class Scan:
         return found
 
 
-def scan(signals: Recording, model: Model, *, on_output: bool) -> Scan:
+def scan(signals: Recording, model: Model, *, on_output: bool) -> WindowScores:
     """`on_output` takes the published score, in standard deviations, in place of the default."""
     rows, windows_per_s = feature_rows(signals), signals.rate / STEP
     learning.check_width([signals.channels[row] for row in rows])
@@ -69,4 +69,4 @@ def scan(signals: Recording, model: Model, *, on_output: bool) -> Scan:
     by_channel = np.nan_to_num(scores)
     channels = [each.channel for each in windows]
     overall = by_channel.max(axis=0) if on_output else scoring.combined(channels, by_channel)
-    return Scan(windows, by_channel, overall, windows_per_s)
+    return WindowScores(windows, by_channel, overall, windows_per_s)

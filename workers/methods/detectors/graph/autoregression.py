@@ -24,7 +24,7 @@ class Autoregression:
 
 
 @dataclass(frozen=True, eq=False)
-class Split:
+class Coefficients:
     """The symmetric matrices A and Phi_1 of equation (1), each (nodes, nodes)."""
 
     spatial: NDArray[np.float64]
@@ -60,12 +60,12 @@ def autoregress(frames: NDArray[np.float64]) -> Autoregression:
     return Autoregression(min(fits, key=lambda fit: fit[0])[1])
 
 
-def split(psi: NDArray[np.float64]) -> Split:
+def split(psi: NDArray[np.float64]) -> Coefficients:
     """Problem (4) to (7): the symmetric A and Phi with (I - A) Psi = Phi and Phi nearest to I."""
     return split_in_closed_form(psi) or split_by_solver(psi)
 
 
-def split_in_closed_form(psi: NDArray[np.float64]) -> Split | None:
+def split_in_closed_form(psi: NDArray[np.float64]) -> Coefficients | None:
     """None where Psi's eigenvalues repeat or vanish, or its eigenvectors are ill-conditioned.
 
     With l_k the left eigenvectors, the feasible points are Phi = sum d_k l_k l_k' and
@@ -85,10 +85,10 @@ def split_in_closed_form(psi: NDArray[np.float64]) -> Split | None:
     complement = ((left * (weights / eigenvalues)) @ left.T).real
     if np.linalg.norm(complement @ psi - temporal) > _TOLERANCE * np.linalg.norm(temporal):
         return None
-    return Split(identity - complement, temporal)
+    return Coefficients(identity - complement, temporal)
 
 
-def split_by_solver(psi: NDArray[np.float64]) -> Split:
+def split_by_solver(psi: NDArray[np.float64]) -> Coefficients:
     """The problem as published, given to cvxpy, which takes half a second to import."""
     import cvxpy
     from cvxpy.atoms.norm import norm
@@ -102,5 +102,5 @@ def split_by_solver(psi: NDArray[np.float64]) -> Split:
     ).solve()
     if spatial.value is None or temporal.value is None:
         # A = I and Phi = 0 always meet the constraints.
-        return Split(identity, np.zeros_like(identity))
-    return Split(spatial.value, temporal.value)
+        return Coefficients(identity, np.zeros_like(identity))
+    return Coefficients(spatial.value, temporal.value)

@@ -73,7 +73,7 @@ class Indicators:
 
 
 @dataclass(frozen=True, eq=False)
-class Scan:
+class IndicatorScores:
     """A recording's indicators, and the z-scores of `channels`, as one array for each graph."""
 
     signals: Recording
@@ -113,7 +113,7 @@ def fit_graphs(
     return graphs, [indicators for indicators in seen if indicators.by_quantity]
 
 
-def scan(signals: Recording, model: Model) -> Scan:
+def scan(signals: Recording, model: Model) -> IndicatorScores:
     """A PMU that the model does not know takes no part until the next fit."""
     held = {channel.key: channel for channel in signals.channels}
     indicators = Indicators()
@@ -127,7 +127,7 @@ def scan(signals: Recording, model: Model) -> Scan:
         scores.append(each if all(present) else each[present])
     if not indicators.by_quantity:
         raise UnsuitedError("Too few of the channels that it was fitted on hold enough data here.")
-    return Scan(signals, indicators, channels, scores)
+    return IndicatorScores(signals, indicators, channels, scores)
 
 
 def to_arrays(graphs: Sequence[Graph]) -> dict[str, NDArray[np.generic]]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from workers.methods.detectors.graph.autoregression import Split
+from workers.methods.detectors.graph.autoregression import Coefficients
 
 #: Frames transformed at once, so that they stay in the processor's cache.
 _CHUNK = 512
@@ -26,7 +26,7 @@ class Spectrum:
     filters: NDArray[np.float32]
 
 
-def spectrum(split: Split, *, normalised: bool = True) -> Spectrum:
+def spectrum(split: Coefficients, *, normalised: bool = True) -> Spectrum:
     """Weights are taken as magnitudes: signed ones would make the Laplacian indefinite.
 
     `normalised` eigenvalues sum to one, so that white noise gives any graph an indicator of 0.8.

@@ -18,7 +18,7 @@ from catalog.domain.discoveries import History, Repeat
 from catalog.domain.errors import InputError
 from workers.methods.detectors.alarms import extrapolate
 from workers.methods.detectors.matrix_profile.profile import extend, unmatched
-from workers.methods.detectors.matrix_profile.series import Series, joined, whitened
+from workers.methods.detectors.matrix_profile.series import JoinedSamples, joined, whitened
 from workers.methods.signal.spans import runs
 
 #: The paper's m.
@@ -44,7 +44,7 @@ _NEARLY = 0.9
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class ChannelSearch:
     """How one channel is searched: `window` is m in frames, and `taps` its whitening filter."""
 
     window: int
@@ -56,17 +56,17 @@ class Search:
         """With the taps rounded as the catalog stores them, so that every run filters alike."""
         return cls(window, np.array(taps, np.float32).astype(np.float64), published)
 
-    def compared(self, series: Series) -> NDArray[np.floating]:
+    def compared(self, series: JoinedSamples) -> NDArray[np.floating]:
         return series.values if self.published else whitened(series.values, self.taps)
 
 
 @dataclass(frozen=True, eq=False)
-class Example:
+class LabelledShape:
     """A labelled event: the frame of its onset, and one channel of its signature."""
 
     label: str
     onset: int
-    series: Series
+    series: JoinedSamples
 
 
 def window_frames(window_s: float, rate: float) -> int:
@@ -76,14 +76,18 @@ def window_frames(window_s: float, rate: float) -> int:
 
 
 def advance(
-    search: Search, history: History, new: Series, known: Series, budget_s: float | None = None
+    search: ChannelSearch,
+    history: History,
+    new: JoinedSamples,
+    known: JoinedSamples,
+    budget_s: float | None = None,
 ) -> tuple[History, list[Repeat]]:
     """Add later samples to a profile (Algorithm 2), and give all the valleys that it then has.
 
     `known` holds stored signatures, which are neighbours too. `budget_s` makes it the anytime form.
     """
     window, history = search.window, history.last(max(HISTORY_FRAMES - len(new), 0))
-    own = joined([Series(history.frames, history.values), new])
+    own = joined([JoinedSamples(history.frames, history.values), new])
     correlation = np.full(len(own), -np.inf, np.float32)
     neighbour = np.zeros(len(own), np.int64)
     if len(own) < window:
@@ -103,7 +107,7 @@ def advance(
 
 
 def nearest_example(
-    search: Search, repeats: Sequence[Repeat], examples: Sequence[Example]
+    search: ChannelSearch, repeats: Sequence[Repeat], examples: Sequence[LabelledShape]
 ) -> list[int | None]:
     """For each repeat, the place in `examples` of the event that it matches best, if it does.
 
@@ -131,7 +135,7 @@ def nearest_example(
     return [place if sure else None for place, sure in zip(places.tolist(), clear, strict=True)]
 
 
-def _repeats(search: Search, history: History, whole: Series) -> list[Repeat]:
+def _repeats(search: ChannelSearch, history: History, whole: JoinedSamples) -> list[Repeat]:
     window, correlation = search.window, history.correlation
     if not np.isfinite(correlation).any():
         return []

@@ -35,7 +35,7 @@ _NOISE_FLOOR = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class JoinedSamples:
     """Both are (samples,). A NaN stands between stretches that do not follow each other."""
 
     frames: NDArray[np.int64]
@@ -57,11 +57,11 @@ class Series:
     def __len__(self) -> int:
         return len(self.frames)
 
-    def __getitem__(self, part: slice | NDArray[np.bool_]) -> "Series":
-        return Series(self.frames[part], self.values[part])
+    def __getitem__(self, part: slice | NDArray[np.bool_]) -> "JoinedSamples":
+        return JoinedSamples(self.frames[part], self.values[part])
 
 
-def joined(parts: Iterable[Series]) -> Series:
+def joined(parts: Iterable[JoinedSamples]) -> JoinedSamples:
     frames, values = [np.empty(0, np.int64)], [np.empty(0, np.float32)]
     for part in filter(len, parts):
         if len(frames) > 1 and part.frames[0] != frames[-1][-1] + 1:
@@ -69,14 +69,14 @@ def joined(parts: Iterable[Series]) -> Series:
             values.append(np.full(1, np.nan, np.float32))
         frames.append(part.frames)
         values.append(part.values)
-    return Series(np.concatenate(frames), np.concatenate(values))
+    return JoinedSamples(np.concatenate(frames), np.concatenate(values))
 
 
-def of_signatures(signatures: Iterable[Signature], channel: Channel) -> Series:
+def of_signatures(signatures: Iterable[Signature], channel: Channel) -> JoinedSamples:
     """The signatures that hold a channel, in order of time, with no frame twice."""
-    parts: list[Series] = []
+    parts: list[JoinedSamples] = []
     for signature in sorted(signatures, key=lambda each: each.signals.start):
-        part = Series.of(signature.signals, channel)
+        part = JoinedSamples.of(signature.signals, channel)
         if len(part := part[part.frames > parts[-1].frames[-1]] if parts else part):
             parts.append(part)
     return joined(parts)

@@ -12,7 +12,7 @@ from catalog.domain.findings import Detection, Model
 from catalog.domain.recording import Recording
 from workers.methods.detectors.interface import Range, Training
 from workers.methods.detectors.matrix_profile import discovery, series
-from workers.methods.detectors.matrix_profile.series import Series
+from workers.methods.detectors.matrix_profile.series import JoinedSamples
 from workers.methods.detectors.settings import chosen
 
 TUNABLE = {"window_s": Range(1.0, 6.0)}
@@ -32,7 +32,7 @@ def fit(training: Training) -> Model:
     discovery.window_frames(settings["window_s"], training.stretches[0].rate)
     arrays = {"keys": np.array([channel.key for channel in channels])}
     for number, channel in enumerate(channels):
-        seen = series.joined(Series.of(stretch, channel) for stretch in training.stretches)
+        seen = series.joined(JoinedSamples.of(stretch, channel) for stretch in training.stretches)
         known = series.of_signatures(training.signatures[-_SIGNATURES:], channel)
         arrays[f"taps_{number}"] = series.whitening_filter(seen.values)
         arrays[f"frames_{number}"], arrays[f"values_{number}"] = known.frames, known.values
@@ -49,9 +49,9 @@ def detect(signals: Recording, model: Model) -> list[Detection]:
     found = []
     for channel in channels:
         number = keys.index(channel.key)
-        search = discovery.Search(window, arrays[f"taps_{number}"], published=True)
-        known = Series(arrays[f"frames_{number}"], arrays[f"values_{number}"])
-        new, budget_s = Series.of(signals, channel), model.settings["budget_s"] or None
+        search = discovery.ChannelSearch(window, arrays[f"taps_{number}"], published=True)
+        known = JoinedSamples(arrays[f"frames_{number}"], arrays[f"values_{number}"])
+        new, budget_s = JoinedSamples.of(signals, channel), model.settings["budget_s"] or None
         _, repeats = discovery.advance(search, NO_HISTORY, new, known, budget_s)
         found += [repeat.detection("matrix-profile-published", channel) for repeat in repeats]
     return sorted(found, key=lambda detection: detection.onset)
