@@ -39,3 +39,13 @@ def power(changes, scale, window, hop, bins):
     length = window << scale
     phasors = [demodulate(changes, k / length, length, hop << scale) for k in range(bins)]
     return np.abs(np.array(phasors).T) ** 2
+
+
+def dissipated_energy(active, reactive, angle, magnitude):
+    """The integral of dP d(angle) + dQ d(ln V), in the time domain. Angles are in radians."""
+    total = 0.0
+    for power, driver in ((active, angle), (reactive, np.log(magnitude))):
+        swing = power - power.mean()
+        for t in range(1, len(power)):
+            total += (swing[t] + swing[t - 1]) / 2 * (driver[t] - driver[t - 1])
+    return total
