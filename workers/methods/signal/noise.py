@@ -1,6 +1,7 @@
 """How much each channel moves when nothing happens, estimated so that events do not count."""
 
 import math
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -112,7 +113,7 @@ def row_quantiles(values: NDArray[np.float32], share: float) -> NDArray[np.float
         place = np.maximum(rows.shape[1] - 1 - np.isnan(rows[gapped]).sum(axis=1), 0) * share
         low[gapped] = rows[gapped, place.astype(np.intp)]
         high[gapped] = rows[gapped, np.ceil(place).astype(np.intp)]
-    return np.asarray(low / 2 + high / 2).reshape(values.shape[:-1])
+    return cast("NDArray[np.float32]", (low / 2 + high / 2).reshape(values.shape[:-1]))
 
 
 def _sampled_changes(values: NDArray[np.float32], lag: int) -> NDArray[np.float32]:
