@@ -15,6 +15,7 @@ from workers.methods.detectors.frequency.movements import CALM_S, SPANS_S
 from workers.methods.detectors.interface import Range, Training
 from workers.methods.fusion.floor import LEAST_MEAN, Family
 from workers.methods.measures.frequency import LEAST_HZ
+from workers.methods.signal.noise import rounding
 from workers.methods.signal.system_frequency import SystemFrequency, frequency_rows
 
 #: In standard deviations of the wander over a span: Gaussian wander gets there once in weeks.
@@ -25,8 +26,8 @@ TUNABLE = {"threshold": Range(3.0, 30.0), "least_hz": Range(0.005, 0.2)}
 
 #: Frames a second that still show the shape of an excursion.
 SLOWEST_RATE = 0.25
-#: Fewer seconds than these may have been recorded for the sake of an excursion.
-SHORT_RECORD_S = 150.0
+#: The wander over a span shows in data that is this many times as long.
+FEWEST_SPANS = 8
 #: The 0.3 quantile of |x| for a standard normal x: events may fill the rest of the time.
 QUIET, QUIET_ABS_NORMAL = 0.3, 0.3853
 #: The root mean square of a standard normal x within 2.5 of zero, which is a steadier measure.
@@ -98,7 +99,9 @@ def _wander(systems: list[SystemFrequency]) -> NDArray[np.float64]:
             # Few independent changes may all have been small by chance.
             doubt = 1 + 2 * span / len(changes)
             wander[index] = doubt * np.sqrt(np.mean(usual**2)) / USUAL_RMS_NORMAL
-    if sum(np.isfinite(system.hz).sum() for system in systems) < systems[0].points(SHORT_RECORD_S):
-        # One excursion fills most of the longer spans, so they are taken as a random walk's.
-        wander = np.fmin(wander, wander[0] * np.sqrt(np.divide(SPANS_S, SPANS_S[0])))
-    return wander
+    # In a short record one excursion fills much of the longer spans. They are then taken as a
+    # random walk's, from the shortest span or from the rounding that hides its wander.
+    seconds = sum(np.isfinite(system.hz).sum() for system in systems) / systems[0].rate
+    shortest = np.maximum(wander[0], rounding(systems[0].hz[None])[0])
+    walk = shortest * np.sqrt(np.divide(SPANS_S, SPANS_S[0]))
+    return np.where(np.multiply(SPANS_S, FEWEST_SPANS) > seconds, np.fmin(wander, walk), wander)

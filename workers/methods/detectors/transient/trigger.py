@@ -42,7 +42,9 @@ class Trigger:
         """None where there is too little to go by, so that every frame needs the full search."""
         held, width = ~np.isnan(ambient.values).all(axis=1), _width(ambient)
         rows = [
-            row for row in np.flatnonzero(held) if ambient.channels[row].quantity not in _IGNORED
+            row
+            for row in np.flatnonzero(held).tolist()
+            if ambient.channels[row].quantity not in _IGNORED
         ]
         if not rows or ambient.length < 3 * width:
             return None
