@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
-from sqlalchemy import delete, func, select
+from sqlalchemy import ARRAY, BigInteger, any_, delete, func, literal, select
 from sqlalchemy.orm import Session
 
 from catalog.db.models.clips import Clip
@@ -41,13 +41,19 @@ def next_free_frame(db: Session, source: Source) -> int:
 def forget_gaps(db: Session, source: Source) -> None:
     """The time from the end of one clip to the start of another is not missing data."""
     own = Clip.source_id == source.source_id
+    # As values, not subqueries: a table that has just been filled has no statistics, and the
+    # planner would then compare every span with every pair of clips.
+    starts, stops = (
+        any_(literal(list(db.scalars(select(column).where(own))), ARRAY(BigInteger)))
+        for column in (Clip.start_frame, Clip.stop_frame)
+    )
     channels = select(ChannelRow.channel_id).where(ChannelRow.source_id == source.source_id)
     db.execute(
         delete(QualitySpan).where(
             QualitySpan.channel_id.in_(channels),
             QualitySpan.kind == "missing",
-            QualitySpan.start_frame.in_(select(Clip.stop_frame).where(own)),
-            QualitySpan.stop_frame.in_(select(Clip.start_frame).where(own)),
+            QualitySpan.start_frame == stops,
+            QualitySpan.stop_frame == starts,
         )
     )
 

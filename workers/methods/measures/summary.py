@@ -20,6 +20,8 @@ _FREQUENCY_NAMES = {
 }
 #: A damping ratio under this, either way, is no sign of growth or decay.
 _UNDAMPED = 0.005
+#: The summary of an event of another kind names an excursion of this many Hz.
+_NOTABLE_HZ = 0.05
 #: A level under this share of its step is written as zero.
 _NEGLIGIBLE = 0.02
 
@@ -27,7 +29,8 @@ _NEGLIGIBLE = 0.02
 def of(facts: Facts, verdict: Verdict) -> str:
     line = _main_clause(facts, verdict)
     frequency, mode = facts.frequency, facts.event.oscillation
-    if frequency and frequency.excursion and verdict.kind not in _FREQUENCY_NAMES:
+    notable = frequency and frequency.excursion and abs(frequency.move) >= _NOTABLE_HZ
+    if frequency and notable and verdict.kind not in _FREQUENCY_NAMES:
         line += f", frequency to {frequency.extreme:.3f} Hz"
     if mode and verdict.kind != Kind.OSCILLATION:
         swinging = "oscillating" if facts.event.sustained else "ringing"
