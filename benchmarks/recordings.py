@@ -1,6 +1,6 @@
 """Reference recordings as arrays, read straight from their files with no database."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +9,6 @@ import numpy as np
 from catalog import readers
 from catalog.domain.recording import FrameGrid, Recording
 from catalog.readers.reading import ReadOptions
-
-#: As `analyze` cuts a source.
-BLOCK_S, CONTEXT_S = 300, 45
 
 
 def read(paths: Iterable[Path], **options: Any) -> Recording:
@@ -30,11 +27,3 @@ def read(paths: Iterable[Path], **options: Any) -> Recording:
         rows = [channels.index(channel) for channel in batch.channels]
         values[np.ix_(rows, own - start)] = batch.values
     return Recording(grid, int(start), channels, values)
-
-
-def blocks(recording: Recording) -> Iterator[tuple[range, Recording]]:
-    """Each block's own frames, and its samples with their context."""
-    size, context = (max(recording.frames(s), s) for s in (BLOCK_S, CONTEXT_S))
-    for start in range(recording.start, recording.stop, size):
-        low, high = max(recording.start, start - context), start + size + context
-        yield range(start, start + size), recording.between(low, min(high, recording.stop))

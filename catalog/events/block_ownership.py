@@ -29,10 +29,6 @@ def _is_gradual(event: FoundEvent) -> bool:
     return all(detection.detector in GRADUAL for detection in event.detections)
 
 
-def _gradual_slack(rate: float) -> int:
-    return max(round(GRADUAL_S * rate), GRADUAL_FRAMES)
-
-
 def _overlap(new: FoundEvent, old: Event) -> bool:
     return old.onset_frame < new.stop and new.onset < old.stop_frame
 
@@ -85,7 +81,7 @@ class BlockClaim:
 
     @property
     def _overhang(self) -> int:
-        return _gradual_slack(self.rate)
+        return max(round(GRADUAL_S * self.rate), GRADUAL_FRAMES)
 
     @property
     def onsets(self) -> range:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from catalog.domain.findings import Signature
 from catalog.domain.profile import INTERRUPTED
 from catalog.domain.vocabulary import Channel, Quantity
-from workers.methods.signal.derived import UNBALANCE_PHASES
+from workers.methods.signal.circuits import UNBALANCE_PHASES
 from workers.methods.signal.noise import row_medians
 
 #: The level before an event is the median over the first span, in seconds. The event is looked at

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from catalog.domain.recording import Recording
 from catalog.domain.vocabulary import Channel, Quantity
-from workers.methods.signal.derived import UNBALANCE_PHASES
+from workers.methods.signal.circuits import UNBALANCE_PHASES
 from workers.methods.signal.noise import MEDIAN_ABS_NORMAL, noise, row_medians
 
 #: The quantities that hold still on a quiet grid. Angles turn, and ROCOF repeats frequency.

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from catalog.domain.findings import Signature
 from catalog.domain.vocabulary import PER_UNIT, Channel, Quantity
 from workers.methods.dictionary import response_kernels
-from workers.methods.signal.derived import UNBALANCE_PHASES
+from workers.methods.signal.circuits import UNBALANCE_PHASES
 
 Matrix = NDArray[np.float64]
 

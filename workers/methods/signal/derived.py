@@ -11,8 +11,7 @@ from catalog.domain.lone_phasors import is_positive_sequence
 from catalog.domain.recording import Recording
 from catalog.domain.vocabulary import ANGLES, PER_UNIT, UNITS, Channel, Quantity
 from workers.methods.signal import nominal
-from workers.methods.signal.circuits import UNBALANCE_PHASES as UNBALANCE_PHASES
-from workers.methods.signal.circuits import Phasor, driving_voltage, phasors
+from workers.methods.signal.circuits import UNBALANCE_PHASES, Phasor, driving_voltage, phasors
 from workers.methods.signal.noise import noise
 from workers.methods.signal.spans import rows_by_pmu
 

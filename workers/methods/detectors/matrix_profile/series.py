@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from catalog.domain.findings import Signature
 from catalog.domain.recording import Recording
 from catalog.domain.vocabulary import Channel, Quantity
-from workers.methods.signal.derived import UNBALANCE_PHASES
+from workers.methods.signal.circuits import UNBALANCE_PHASES
 from workers.methods.signal.spans import runs
 
 #: The paper's two quantities, and then those that stand in where a PMU lacks them.
